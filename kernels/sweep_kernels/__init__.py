@@ -1,0 +1,1 @@
+"""Numbers only: the SIMD type, vector maths, random numbers and the integrators."""

@@ -1,0 +1,1 @@
+"""Checked model to compiled kernel."""

@@ -1,0 +1,54 @@
+"""The error and the warning that users see."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import FrameType
+
+
+@dataclass(frozen=True)
+class Place:
+    """A stretch of one line of model text."""
+
+    source: str
+    line: int
+    text: str
+    start: int
+    end: int
+
+
+class ModelError(ValueError):
+    """A mistake in a model or an expression. It shows the line, the place and the remedy."""
+
+    def __init__(self, message: str, place: Place | None = None) -> None:
+        if place is not None:
+            left = max(0, place.start - 60)
+            shown = place.text[left : left + 120].replace("\t", " ")
+            marks = " " * (place.start - left) + "^" * min(max(1, place.end - place.start), 60)
+            where = f"{place.source}, line {place.line}" if place.line else place.source
+            message = f"{where}: {message}\n    {shown}\n    {marks}"
+        super().__init__(message)
+
+
+class SweepWarning(UserWarning):
+    """A result is missing, doubtful or less accurate than was asked for."""
+
+
+def warn(message: str) -> None:
+    """Give a `SweepWarning` that points at the user's call."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "sweep":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SweepWarning, stacklevel=level)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The end of a message that offers the nearest known name, or nothing."""
+    known = list(known)
+    close = [k for k in known if k.lower() == name.lower()] or difflib.get_close_matches(name, known)
+    return f"; did you mean `{close[0]}`?" if close else ""

@@ -1,0 +1,1 @@
+"""Text to checked model: tokens, syntax, then meaning."""
