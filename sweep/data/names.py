@@ -1,0 +1,34 @@
+"""Column names: cleaning them, and finding the one that is meant."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+
+COUNTS = ("confirmed", "recovered", "deaths")
+KNOWN = ("date", "time", *COUNTS)
+
+# Not NFKC, which would turn the name `I²` into `I2`.
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xB5: 0x3BC, 0x200B: None}
+
+
+def narrow(text: str) -> str:
+    """Text with full-width letters, digits and signs as their ASCII twins."""
+    return text if text.isascii() else text.translate(_NARROW)
+
+
+def clean_name(header: str) -> str:
+    """A header without stray spaces. Case is kept, since `Lambda` is not `lambda`."""
+    return " ".join(narrow(header).split())
+
+
+def match_name(wanted: str, available: Iterable[Hashable]) -> str | None:
+    """`wanted` if it is available, else the only name equal to it but for case and spaces."""
+    names = [name for name in available if isinstance(name, str)]
+    if wanted in names:
+        return wanted
+    close = {name for name in names if _fold(name) == _fold(wanted)}
+    return close.pop() if len(close) == 1 else None
+
+
+def _fold(name: str) -> str:
+    return "".join(narrow(name).split()).casefold()

@@ -1,0 +1,80 @@
+"""Numbers as people write them."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.data.cells import Cell
+from sweep.data.names import narrow
+
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none"} | {
+    *(".", "..", "...", "…", "-", "--", "–", "—", "?")
+}
+_SIGNS = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+_OTHER = {".": ",", ",": "."}
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    mark, group = re.escape(decimal), f"[{_OTHER[decimal]} ']"
+    # Groups of three, or the Indian 12,34,567.
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    return re.compile(rf"[-+]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?")
+
+
+_PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def is_number(cell: Cell) -> bool:
+    return not (math.isnan(to_number(cell, ".")) and math.isnan(to_number(cell, ",")))
+
+
+def to_number(cell: Cell, decimal: str) -> float:
+    """The cell's value with the given decimal mark, or NaN."""
+    if not isinstance(cell, str):
+        return cell
+    text = cell if cell.isascii() else narrow(cell).translate(_SIGNS).replace("∞", "inf")
+    if text.endswith("%"):
+        return to_number(text[:-1].rstrip() + "e-2", decimal)
+    if _PATTERNS[decimal].fullmatch(text):
+        for mark in (_OTHER[decimal], " ", "'"):
+            text = text.replace(mark, "")
+        return float(text.replace(decimal, "."))
+    return float(text) if re.fullmatch(r"[-+]?inf(inity)?", text, re.IGNORECASE) else math.nan
+
+
+def to_numbers(cells: Sequence[Cell], decimal: str) -> NDArray[np.float64]:
+    """A column's values, NaN where a cell is not a number."""
+    # Python's own parser is many times as fast, but would take `0_4` for 4.
+    with contextlib.suppress(ValueError, TypeError):
+        if decimal == "." and "_" not in "".join(cells):  # type: ignore[arg-type]
+            return np.array(cells, dtype=float)
+    values = {cell: to_number(cell, decimal) for cell in set(cells)}
+    return np.array([values[cell] for cell in cells], dtype=float)
+
+
+def marked(cells: Iterable[Cell]) -> Iterable[str]:
+    """The cells that are numbers with a point or a comma in them."""
+    return (
+        cell
+        for cell in cells
+        if isinstance(cell, str) and ("." in cell or "," in cell) and is_number(cell)
+    )
+
+
+def proven_decimal(cells: Iterable[Cell]) -> str | None:
+    """The decimal mark that cells such as `0,5` or `1,234,567` prove. `1,234` proves nothing."""
+    readings = ([m for m in ".," if not math.isnan(to_number(c, m))] for c in marked(cells))
+    votes = Counter(islice((marks[0] for marks in readings if len(marks) == 1), 100))
+    return votes.most_common(1)[0][0] if votes else None
