@@ -1,0 +1,85 @@
+"""Sensitivity indices as bars."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from sweep.plot import cubes, style
+
+_HOLLOW: dict[str, Any] = {"facecolor": "white", "hatch": "/////"}
+
+
+def sensitivity(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw Sobol indices or partial rank correlations with their intervals, the largest on top.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What `sweep.sensitivity` returns. Each of several outputs gets a colour.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> prcc = xr.DataArray([0.9, -0.6], coords={"parameter": ["beta", "gamma"]})
+    >>> result = xr.Dataset({"prcc": prcc, "prcc_low": prcc - 0.1, "prcc_high": prcc + 0.1})
+    >>> sensitivity(result).get_xlabel()
+    'partial rank correlation'
+    """
+    names = set(result.data_vars) if isinstance(result, xr.Dataset) else set()
+    kinds = ["prcc"] if "prcc" in names else ["first", "total"]
+    needed = [kind + end for kind in kinds for end in ("", "_low", "_high")]
+    if not names >= set(needed) or "parameter" not in result.dims:
+        raise TypeError("plot.sensitivity draws the result of sweep.sensitivity, over `parameter`")
+    result = result[needed]
+    result = result.squeeze([d for d, n in result.sizes.items() if n == 1 and d != "parameter"])
+    others = [str(dim) for dim in result.dims if dim != "parameter"]
+    if len(others) > 1 or (others and result.sizes[others[0]] > len(style.COLOURS)):
+        raise ValueError(f"too many bars for each parameter; cut {others} to 8 values with .sel()")
+    strength = abs(result[kinds[-1]]).fillna(0).max(others)
+    result = result.isel(parameter=np.argsort(-strength.values, kind="stable"))
+    outputs = {"": result}
+    for dim in others:
+        prefix = "" if dim == "output" else f"{dim} = "
+        outputs = {
+            prefix + cubes.show(value): result.isel({dim: i})
+            for i, value in enumerate(result[dim].values)
+        }
+
+    rows, bars = np.arange(result.sizes["parameter"]), len(outputs) * len(kinds)
+    ax = style.axes(ax, (6.4, max(2.6, 1.2 + len(rows) * (0.15 + 0.13 * bars))))
+    handles: list[Artist] = []
+    for i, ((name, output), colour) in enumerate(zip(outputs.items(), style.COLOURS, strict=False)):
+        for j, kind in enumerate(kinds):
+            places = rows + 0.8 * ((i * len(kinds) + j + 0.5) / bars - 0.5)
+            look = _HOLLOW if kind == "first" else {"facecolor": colour}
+            ax.barh(places, output[kind], 0.72 / bars, edgecolor=colour, linewidth=0.6, **look)
+            ax.hlines(places, output[f"{kind}_low"], output[f"{kind}_high"], "black", linewidth=1.3)
+            for place in places[output[kind].isnull().values]:
+                ax.text(0, place, " no value", fontsize="x-small", verticalalignment="center")
+        if name:
+            handles.append(Patch(color=colour, label=name))
+    if "first" in kinds:
+        tint = "0.4" if others else style.COLOURS[0]
+        handles.append(Patch(edgecolor=tint, label="first order", **_HOLLOW))
+        handles.append(Patch(color=tint, label="total"))
+    else:
+        ax.set_xlim(-1.05, 1.05)
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.set_yticks(rows, [str(name) for name in result["parameter"].values])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.set_xlabel("Sobol index" if "first" in kinds else "partial rank correlation")
+    style.title(ax, cubes.selection(result[kinds[0]]))
+    style.lighten(ax)
+    style.legend(ax, handles, "beside" if others else "best")
+    return ax
