@@ -103,6 +103,8 @@ def surface(
     style.set_ticks(space.xaxis, field.x, most=6)
     style.set_ticks(space.yaxis, field.y, most=6)
     space.view_init(elev=24, azim=_azimuth(values))
+    space.zaxis.set_rotate_label(False)  # or it may stand on its head
+    space.zaxis.label.set_rotation(90)
     space.tick_params(labelsize="small")
     space.set_box_aspect(None, zoom=0.88)  # layout engines do not see 3-D labels
     shading.bar(space, field, shrink=0.6, pad=0.06)
