@@ -1,0 +1,186 @@
+"""What the integrators, a model's generated functions and Python agree on.
+
+Nothing here imports Numba, so a run whose kernel is cached never pays for it.
+"""
+
+import enum
+from dataclasses import dataclass
+from typing import Annotated, Any, get_args
+
+Lanes = Annotated[Any, "lanes"]  # a float64 for each lane
+Bits = Annotated[Any, "bits"]  # an int64 for each lane
+Mask = Annotated[Any, "mask"]  # a truth value for each lane
+Rows = Annotated[Any, "rows"]  # a pointer to Lanes
+Floats = Annotated[Any, "floats"]  # a pointer to float64
+Ints = Annotated[Any, "ints"]  # a pointer to int64
+Tables = Annotated[Any, "tables"]  # a pointer to Floats
+
+
+def kind(annotation: Any) -> str:
+    """The name of an annotation above, or of a plain class."""
+    return str(get_args(annotation)[1] if get_args(annotation) else annotation.__name__)
+
+
+class Status(enum.IntEnum):
+    """How a point ended. Stores hold these numbers, so they never change."""
+
+    OK = 0
+    NOT_FINITE = 1
+    STEP_TOO_SMALL = 2
+    BUDGET_SPENT = 3
+    NEGATIVE = 4
+    INVALID_PARAMETER = 5
+    CHATTERING = 6
+    PENDING = 7
+    NEGATIVE_RATE = 8
+    UNSETTLED = 9
+    NO_THRESHOLD = 10
+    STIFF = 100  # handed on to the stiff method; never reaches a cube
+
+
+# Plain numbers, which Numba folds into the code.
+OK = float(Status.OK)
+NOT_FINITE = float(Status.NOT_FINITE)
+STEP_TOO_SMALL = float(Status.STEP_TOO_SMALL)
+BUDGET_SPENT = float(Status.BUDGET_SPENT)
+NEGATIVE = float(Status.NEGATIVE)
+INVALID_PARAMETER = float(Status.INVALID_PARAMETER)
+CHATTERING = float(Status.CHATTERING)
+NEGATIVE_RATE = float(Status.NEGATIVE_RATE)
+UNSETTLED = float(Status.UNSETTLED)
+STIFF = float(Status.STIFF)
+
+INF = float("inf")
+NAN = float("nan")
+SAME_TIME = 2e-14  # times this close, relatively, are one time: 3*0.1 is 0.3
+
+# The first rows of `Run.given`. The model's own inputs follow.
+END, PLACE, MEMBER, RESERVED = range(4)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Sizes and switches. They are constants by the time that LLVM optimises a kernel."""
+
+    states: int = 0
+    compartments: int = 0  # the first states, which must not go negative
+    given: int = RESERVED  # inputs of each point
+    fixed: int = 0  # values that follow from the inputs alone
+    held: int = 0  # values that change only at a stop
+    temporaries: int = 0
+    taps: int = 0  # delayed values: a state and a lag each
+    guards: int = 0  # functions whose rise above 0 flips a switch
+    peaks: int = 0  # watched for their largest value
+    crossings: int = 0  # watched for their first rise above 0
+    curved: int = 0  # whether anything watched may vary faster than the states
+    signed: int = 0  # whether any rate may cancel to rounding error
+    pulses: int = 0
+    series: int = 0  # values kept at each output time
+    finals: int = 0  # values kept at the end
+    flows: int = 0
+    stages: int = 1
+    order: int = 1
+    degree: int = 0  # of the interpolant within a step
+    adaptive: int = 0
+    implicit: int = 0
+    nodes: int = 1  # samples of each watched value within a step
+
+
+class Job:
+    """One call of a kernel."""
+
+    points: int
+    inputs: Tables  # for each given row, its first value
+    strides: Ints  # and the distance to the next point's, 0 if all share it
+    tables: Tables  # arrays that are held once: matrices and time series
+    times: Floats  # ends with infinity
+    outputs: int
+    series: Floats  # (value, point, time)
+    summaries: Floats  # (value, point): finals, peaks, their times, crossings
+    status: Floats
+    work: Rows
+    cancel: Ints
+    dt: float
+    rtol: float
+    atol: float  # negative for the default
+    max_steps: float
+    seed: int
+
+
+class Run:
+    """The points that are in the lanes now."""
+
+    job: Job
+    taken: int  # points started so far
+    point: Bits
+    live: Mask
+    status: Lanes
+    steps: Lanes
+    t: Lanes
+    h: Lanes  # the step being tried
+    reach: Lanes  # where it ends
+    pace: Lanes  # the step that error control would like, or the fixed grid's position
+    stop: Lanes  # the next time to land on
+    switch: Lanes  # the model's own next stop
+    kink: Lanes  # and the next that a delay carries forward
+    level: Lanes  # the lowest derivative that jumps at `t`
+    flips: Lanes
+    floor: Lanes
+    longest: Lanes
+    output: Bits
+    due: Lanes  # the time of that output
+    ring: Rows
+    slots: int
+    head: int
+    given: Rows
+    fixed: Rows
+    held: Rows
+    temporaries: Rows
+    y: Rows
+    next: Rows
+    trial: Rows
+    error: Rows
+    size: Rows  # the largest magnitude of each state so far
+    k: Rows
+    curve: Rows  # the interpolant: powers of the step's fraction, by state
+    matrix: Rows
+    lags: Rows
+    past: Rows
+    drift: Rows  # the slopes of `past`
+    pieces: Rows  # for each tap, the piece of history that it last read
+    values: Rows
+    samples: Rows
+    spans: Rows  # the largest magnitude of each watched value so far
+    best: Rows
+    flows: Rows
+
+
+PIECE = 4  # rows before a piece's coefficients: start, end, 1/length, and level or slot
+
+
+def buffers(shape: Shape) -> dict[str, int]:
+    """How many rows each of a run's arrays needs."""
+    n, watched = shape.states, max(shape.peaks + shape.crossings, shape.guards)
+    return {
+        "given": shape.given,
+        "fixed": shape.fixed,
+        "held": shape.held,
+        "temporaries": shape.temporaries,
+        "y": n,
+        "next": n,
+        "trial": n,
+        "error": n,
+        "size": n,
+        "k": n * shape.stages,
+        "curve": n * (shape.degree + 1),
+        "matrix": n * (n + 1) * shape.implicit,
+        "lags": shape.taps,
+        "past": shape.taps,
+        "drift": shape.taps,
+        "pieces": shape.taps * (PIECE + shape.degree + 1),
+        "values": max(shape.series, shape.finals, watched, n),
+        "samples": watched * shape.nodes,
+        "spans": shape.peaks + shape.crossings + shape.guards,
+        "best": 2 * shape.peaks + shape.crossings,
+        "flows": shape.flows,
+    }

@@ -1,0 +1,149 @@
+"""The SIMD vector as a Numba type, with its operators. One lane is one parameter set.
+
+Plain numbers widen to vectors wherever one is expected. Arithmetic may fuse a multiply with an
+add, and takes no other liberty, because the checks rely on NaN and infinity.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_cast, models, register_model
+
+from sweep_kernels.target import WIDTH
+
+I32, I64, DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+FUSE = ["contract"]
+
+
+class Vector(types.Type):
+    def __init__(self, name: str, item: Any, llvm: ir.Type, accepts: tuple[type, ...]) -> None:
+        super().__init__(name)
+        self.item, self.llvm, self.accepts = item, ir.VectorType(llvm, WIDTH), accepts
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, self.accepts) else None
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, self.accepts) else None
+
+
+class Pointer(types.Type):
+    def __init__(self, name: str, item: Any) -> None:
+        super().__init__(name)
+        self.item = item
+
+
+lanes = Vector("Lanes", types.float64, DOUBLE, (types.Float, types.Integer))
+bits = Vector("Bits", types.int64, I64, (types.Integer,))
+mask = Vector("Mask", types.boolean, ir.IntType(1), (types.Boolean,))
+rows = Pointer("Rows", lanes)
+floats = Pointer("Floats", types.float64)
+ints = Pointer("Ints", types.int64)
+tables = Pointer("Tables", floats)
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+@register_model(Pointer)
+class _PointerModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, pointer: Pointer) -> None:
+        super().__init__(manager, pointer, manager[pointer.item].get_value_type().as_pointer())
+
+
+def widen(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(I32, WIDTH)(None))
+
+
+@lower_cast(types.Number, Vector)
+@lower_cast(types.Boolean, Vector)
+def _cast(context: Any, builder: Any, source: Any, vector: Vector, value: Any) -> Any:
+    return widen(builder, context.cast(builder, value, source, vector.item))
+
+
+# For each operator, its signatures and the instructions that carry them out.
+OPERATORS: dict[Any, dict[Any, Callable[..., Any]]] = {}
+
+
+def resolve(function: Any, args: tuple[Any, ...]) -> Any:
+    """The signature of one of our operators for these arguments, if they hold a type of ours."""
+    for signature in OPERATORS.get(function, ()):
+        pairs = list(zip(args, signature.args, strict=False))
+        if (
+            len(args) == len(signature.args)
+            and any(a == b and isinstance(a, Vector | Pointer) for a, b in pairs)
+            and all(a == b or isinstance(a, _accepts(b)) for a, b in pairs)
+        ):
+            return signature
+    return None
+
+
+def _accepts(wanted: Any) -> Any:
+    return getattr(wanted, "accepts", (types.Number,) if isinstance(wanted, types.Number) else ())
+
+
+def define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
+    if function not in OPERATORS:
+
+        def generic(self: Any, args: Any, keywords: Any) -> Any:
+            return resolve(function, args)
+
+        infer_global(function)(type("Template", (AbstractTemplate,), {"generic": generic}))
+    OPERATORS.setdefault(function, {})[signature] = emit
+
+
+def _arithmetic(name: str, vector: Vector, instruction: str, **options: Any) -> None:
+    for function in (getattr(operator, name), getattr(operator, "i" + name.rstrip("_"))):
+        define(
+            function,
+            vector(vector, vector),
+            lambda builder, a, b: getattr(builder, instruction)(a, b, **options),
+        )
+
+
+def _comparison(function: Any, sign: str) -> None:
+    compare = "fcmp_unordered" if sign == "!=" else "fcmp_ordered"
+    define(function, mask(lanes, lanes), lambda b, x, y: getattr(b, compare)(sign, x, y))
+    define(function, mask(bits, bits), lambda b, x, y: b.icmp_signed(sign, x, y))
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul"}.items():
+    _arithmetic(_name, lanes, _instruction, flags=FUSE)
+    _arithmetic(_name, bits, _name)
+_arithmetic("truediv", lanes, "fdiv")
+_arithmetic("lshift", bits, "shl")
+_arithmetic("rshift", bits, "lshr")  # fills with zeros
+for _name in ("and_", "or_", "xor"):
+    _arithmetic(_name, bits, _name)
+    _arithmetic(_name, mask, _name)
+for _name, _sign in dict(lt="<", le="<=", gt=">", ge=">=", eq="==", ne="!=").items():
+    _comparison(getattr(operator, _name), _sign)
+define(operator.neg, lanes(lanes), lambda b, x: b.fneg(x))
+define(operator.invert, mask(mask), lambda b, x: b.xor(x, widen(b, ir.IntType(1)(1))))
+
+for _vector in (lanes, bits):
+    define(operator.getitem, _vector.item(_vector, types.int64), ir.IRBuilder.extract_element)
+define(operator.getitem, types.boolean(mask, types.int64), ir.IRBuilder.extract_element)
+
+
+def _store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
+    builder.store(value, builder.gep(pointer, [index], inbounds=True), align=8)
+
+
+for _pointer in (rows, floats, ints, tables):
+    define(operator.add, _pointer(_pointer, types.int64), lambda b, p, i: b.gep(p, [i]))
+    define(
+        operator.getitem,
+        _pointer.item(_pointer, types.int64),
+        lambda b, p, i: b.load(b.gep(p, [i], inbounds=True), align=8),
+    )
+    define(operator.setitem, types.none(_pointer, types.int64, _pointer.item), _store)

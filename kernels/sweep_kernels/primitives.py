@@ -1,0 +1,156 @@
+"""Single instructions on vectors, as functions that routines can call."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+
+from sweep_kernels.abi import Bits, Floats, Ints, Lanes, Mask, Rows
+from sweep_kernels.lanes import DOUBLE, I32, I64, bits, lanes, widen
+from sweep_kernels.routines import call, primitive
+from sweep_kernels.target import WIDTH
+
+_PACKED = ir.IntType(WIDTH)
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    return lambda builder, *args: call(builder, f"llvm.{name}.v{WIDTH}f64", lanes.llvm, *args)
+
+
+fused = _llvm("fmuladd")
+
+
+@primitive(fused)
+def fma(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """a*b + c, rounded once on every CPU that has the instruction."""
+
+
+@primitive(_llvm("sqrt"))
+def sqrt(x: Lanes) -> Lanes: ...
+
+
+@primitive(_llvm("fabs"))
+def fabs(x: Lanes) -> Lanes: ...
+
+
+@primitive(_llvm("floor"))
+def floor(x: Lanes) -> Lanes: ...
+
+
+@primitive(_llvm("copysign"))
+def copysign(x: Lanes, sign: Lanes) -> Lanes: ...
+
+
+@primitive(lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x))
+def larger(x: Lanes, y: Lanes) -> Lanes:
+    """The larger; `x` if either is NaN."""
+
+
+@primitive(lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x))
+def smaller(x: Lanes, y: Lanes) -> Lanes:
+    """The smaller; `x` if either is NaN."""
+
+
+@primitive(ir.IRBuilder.select)
+def where(condition: Mask, yes: Lanes, no: Lanes) -> Lanes: ...
+
+
+@primitive(ir.IRBuilder.select)
+def where_bits(condition: Mask, yes: Bits, no: Bits) -> Bits: ...
+
+
+@primitive(lambda b, x: x)
+def splat(x: Lanes) -> Lanes:
+    """A number in every lane."""
+
+
+@primitive(lambda b, m: b.icmp_unsigned("!=", b.bitcast(m, _PACKED), _PACKED(0)))
+def some(condition: Mask) -> bool: ...
+
+
+@primitive(lambda b, m: b.zext(b.bitcast(m, _PACKED), I64))
+def packed(condition: Mask) -> int:
+    """The lanes' truth values as the low bits of an integer."""
+
+
+@primitive(lambda b, x: b.ctpop(x))
+def count_bits(x: int) -> int: ...
+
+
+@primitive(lambda b, x: b.cttz(x, ir.IntType(1)(0)))
+def lowest_bit(x: int) -> int: ...
+
+
+@primitive(lambda b: bits.llvm(list(range(WIDTH))))
+def lane_numbers() -> Bits: ...
+
+
+@primitive(lambda b, x: b.bitcast(x, bits.llvm))
+def as_bits(x: Lanes) -> Bits: ...
+
+
+@primitive(lambda b, x: b.bitcast(x, lanes.llvm))
+def from_bits(x: Bits) -> Lanes: ...
+
+
+@primitive(lambda b, x: b.fptosi(x, bits.llvm))
+def to_integer(x: Lanes) -> Bits: ...
+
+
+@primitive(lambda b, x: b.sitofp(x, lanes.llvm))
+def to_float(x: Bits) -> Lanes: ...
+
+
+@primitive(lambda b, x: b.fptosi(x, I64))
+def whole(x: float) -> int: ...
+
+
+def _addresses(builder: Any, base: Any, index: Any) -> Any:
+    offsets = builder.shl(index, widen(builder, I64(3)))
+    start = widen(builder, builder.ptrtoint(base, I64))
+    return builder.inttoptr(builder.add(start, offsets), ir.VectorType(DOUBLE.as_pointer(), WIDTH))
+
+
+def _gather(builder: Any, base: Any, index: Any, active: Any) -> Any:
+    name = f"llvm.masked.gather.v{WIDTH}f64.v{WIDTH}p0"
+    places = _addresses(builder, base, index)
+    return call(builder, name, lanes.llvm, places, I32(8), active, lanes.llvm(None))
+
+
+def _scatter(builder: Any, base: Any, index: Any, values: Any, active: Any) -> None:
+    name = f"llvm.masked.scatter.v{WIDTH}f64.v{WIDTH}p0"
+    call(builder, name, ir.VoidType(), values, _addresses(builder, base, index), I32(8), active)
+
+
+@primitive(_gather)
+def gather(base: Floats, index: Bits, active: Mask) -> Lanes:
+    """base[index] in the active lanes, and 0 in the others."""
+
+
+@primitive(_scatter)
+def scatter(base: Floats, index: Bits, values: Lanes, active: Mask) -> None: ...
+
+
+@primitive(lambda b, p: b.bitcast(p, lanes.llvm.as_pointer()))
+def as_rows(pointer: Floats) -> Rows: ...
+
+
+@primitive(lambda b, p: b.bitcast(p, DOUBLE.as_pointer()))
+def as_floats(pointer: Rows) -> Floats: ...
+
+
+@primitive(lambda b, p: b.load_atomic(p, "monotonic", 8))
+def poll(flag: Ints) -> int:
+    """Read a value that another thread may change."""
+
+
+@primitive(lambda b, n: call(b, "malloc", lanes.llvm.as_pointer(), b.mul(n, I64(8 * WIDTH))))
+def allocate(count: int) -> Rows: ...
+
+
+@primitive(lambda b, p: call(b, "free", ir.VoidType(), p))
+def release(pointer: Rows) -> None: ...
+
+
+@primitive(lambda b, p: b.icmp_unsigned("==", b.ptrtoint(p, I64), I64(0)))
+def is_null(pointer: Rows) -> bool: ...
