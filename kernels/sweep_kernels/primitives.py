@@ -154,3 +154,45 @@ def release(pointer: Rows) -> None: ...
 
 @primitive(lambda b, p: b.icmp_unsigned("==", b.ptrtoint(p, I64), I64(0)))
 def is_null(pointer: Rows) -> bool: ...
+
+
+def _rarely(builder: Any, condition: Any) -> Any:
+    found = builder.icmp_unsigned("!=", builder.bitcast(condition, _PACKED), _PACKED(0))
+    return call(builder, "llvm.expect.i1", found.type, found, found.type(0))
+
+
+@primitive(_rarely)
+def rarely(condition: Mask) -> bool:
+    """`some`, for a branch that should cost the usual path no registers."""
+
+
+@primitive(_llvm("sin"))
+def libm_sin(x: Lanes) -> Lanes:
+    """The C library's sine, a lane at a time."""
+
+
+@primitive(_llvm("cos"))
+def libm_cos(x: Lanes) -> Lanes:
+    """The C library's cosine, a lane at a time."""
+
+
+def polynomial(*coefficients: float) -> Callable[[Lanes], Lanes]:
+    """A primitive for the polynomial with these coefficients, the constant first.
+
+    Estrin's scheme keeps the chain of dependent instructions short. The constant is added last,
+    so that only one rounding is of the result's own size.
+    """
+
+    def emit(builder: Any, x: Any) -> Any:
+        first, *terms = (lanes.llvm([c] * WIDTH) for c in coefficients)
+        power = x
+        while len(terms) > 1:
+            pairs = [terms[j : j + 2] for j in range(0, len(terms), 2)]
+            terms = [fused(builder, p[1], power, p[0]) if p[1:] else p[0] for p in pairs]
+            power = builder.fmul(power, power)
+        return fused(builder, terms[0], x, first)
+
+    @primitive(emit)
+    def evaluate(x: Lanes) -> Lanes: ...
+
+    return evaluate
