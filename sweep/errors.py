@@ -50,5 +50,7 @@ def warn(message: str) -> None:
 def suggest(name: str, known: Iterable[str]) -> str:
     """The end of a message that offers the nearest known name, or nothing."""
     known = list(known)
-    close = [k for k in known if k.lower() == name.lower()] or difflib.get_close_matches(name, known)
+    close = [k for k in known if k.lower() == name.lower()] or difflib.get_close_matches(
+        name, known
+    )
     return f"; did you mean `{close[0]}`?" if close else ""

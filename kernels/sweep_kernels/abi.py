@@ -65,7 +65,7 @@ class Shape:
     states: int = 0
     compartments: int = 0  # the first states, which must not go negative
     given: int = RESERVED  # inputs of each point
-    fixed: int = 0  # values that follow from the inputs alone
+    fixed: int = 1  # values that follow from the inputs alone; the first is the longest step
     held: int = 0  # values that change only at a stop
     temporaries: int = 0
     taps: int = 0  # delayed values: a state and a lag each
@@ -113,9 +113,12 @@ class Run:
     job: Job
     taken: int  # points started so far
     point: Bits
-    live: Mask
+    used: Mask  # holds a point whose results are not yet written
+    live: Mask  # and is still running
+    arriving: Mask  # is at a stop
     status: Lanes
     steps: Lanes
+    review: Lanes  # the count of steps at which to look at the budget, and for stiffness
     t: Lanes
     h: Lanes  # the step being tried
     reach: Lanes  # where it ends
@@ -124,14 +127,17 @@ class Run:
     switch: Lanes  # the model's own next stop
     kink: Lanes  # and the next that a delay carries forward
     level: Lanes  # the lowest derivative that jumps at `t`
-    flips: Lanes
-    floor: Lanes
-    longest: Lanes
+    kink_level: Lanes
+    flips: Lanes  # switches in a row with next to no time between them
+    negligible: Lanes  # a size that does not matter in a state that has never been larger
     output: Bits
     due: Lanes  # the time of that output
     ring: Rows
     slots: int
-    head: int
+    head: int  # the slot of the step being tried
+    born: Lanes  # the point's first slot
+    shortest: Lanes  # of the lags above 0
+    longest: Lanes  # of the lags within the run
     given: Rows
     fixed: Rows
     held: Rows
@@ -139,9 +145,10 @@ class Run:
     y: Rows
     next: Rows
     trial: Rows
+    earlier: Rows
     error: Rows
     size: Rows  # the largest magnitude of each state so far
-    k: Rows
+    k: Rows  # slopes: at the start of the step, at its end, then the stages
     curve: Rows  # the interpolant: powers of the step's fraction, by state
     matrix: Rows
     lags: Rows
@@ -150,7 +157,7 @@ class Run:
     pieces: Rows  # for each tap, the piece of history that it last read
     values: Rows
     samples: Rows
-    spans: Rows  # the largest magnitude of each watched value so far
+    polynomial: Rows
     best: Rows
     flows: Rows
 
@@ -169,6 +176,7 @@ def buffers(shape: Shape) -> dict[str, int]:
         "y": n,
         "next": n,
         "trial": n,
+        "earlier": n,
         "error": n,
         "size": n,
         "k": n * shape.stages,
@@ -180,7 +188,7 @@ def buffers(shape: Shape) -> dict[str, int]:
         "pieces": shape.taps * (PIECE + shape.degree + 1),
         "values": max(shape.series, shape.finals, watched, n),
         "samples": watched * shape.nodes,
-        "spans": shape.peaks + shape.crossings + shape.guards,
+        "polynomial": 2 * shape.nodes,
         "best": 2 * shape.peaks + shape.crossings,
         "flows": shape.flows,
     }

@@ -125,7 +125,7 @@ _arithmetic("rshift", bits, "lshr")  # fills with zeros
 for _name in ("and_", "or_", "xor"):
     _arithmetic(_name, bits, _name)
     _arithmetic(_name, mask, _name)
-for _name, _sign in dict(lt="<", le="<=", gt=">", ge=">=", eq="==", ne="!=").items():
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
     _comparison(getattr(operator, _name), _sign)
 define(operator.neg, lanes(lanes), lambda b, x: b.fneg(x))
 define(operator.invert, mask(mask), lambda b, x: b.xor(x, widen(b, ir.IntType(1)(1))))

@@ -138,6 +138,10 @@ def link(
             part.get_function(symbol).name = name
             module.link_in(part)
         _tidy(module)
+    for function in module.functions:
+        # Calling a symbol that nothing defines would crash the process.
+        if function.is_declaration and not function.name.startswith(("llvm.", "malloc", "free")):
+            raise RuntimeError(f"a kernel calls {function.name}, which nothing defines")
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name != ENTRY:
             value.linkage = "internal"

@@ -1,0 +1,86 @@
+"""What a model supplies, as generated code, and what a method supplies, as routines.
+
+A model's hooks all take the run, a time, the states and the rows to write.
+"""
+
+from sweep_kernels.abi import Floats, Lanes, Rows, Run
+from sweep_kernels.routines import hook
+
+
+@hook
+def prepare(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """Fill `fixed` and `lags`, and write the initial values. 0 for an invalid point."""
+
+
+@hook
+def rates(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes: ...
+
+
+@hook
+def jacobian(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """The nonzero entries, row by row, then the derivatives by time."""
+
+
+@hook
+def rate_sizes(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """The size of the terms that may cancel in each rate."""
+
+
+@hook
+def advance(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """The states after one step of a discrete method. Returns a status."""
+
+
+@hook
+def latch(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """Update `held` in the arriving lanes. Returns the next time at which it changes."""
+
+
+@hook
+def jump(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """What the pulses that are due add to the states. 1 where any was due."""
+
+
+@hook
+def remember(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """The state that each tap delays."""
+
+
+@hook
+def guards(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes: ...
+
+
+@hook
+def guard_sizes(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes: ...
+
+
+@hook
+def watched(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """The peaks' values, then the crossings'. Minus infinity outside their windows."""
+
+
+@hook
+def watched_sizes(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes: ...
+
+
+@hook
+def series(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes: ...
+
+
+@hook
+def finals(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes: ...
+
+
+@hook
+def attempt(s: Run) -> Lanes:
+    """Try the step `h`: write `next` and the slope there. Returns the error over its tolerance."""
+
+
+@hook
+def interpolate(s: Run) -> None:
+    """Write `curve` for the step just tried."""
+
+
+@hook
+def lobatto() -> Floats:
+    """The table that `nodes.table` describes."""

@@ -1,0 +1,174 @@
+"""Bring points into the lanes, and write their results out."""
+
+from llvmlite import ir
+
+from sweep_kernels import hooks
+from sweep_kernels.abi import (
+    INF,
+    INVALID_PARAMETER,
+    NAN,
+    NEGATIVE,
+    NOT_FINITE,
+    OK,
+    Bits,
+    Floats,
+    Lanes,
+    Mask,
+    Rows,
+    Run,
+)
+from sweep_kernels.primitives import (
+    as_rows,
+    count_bits,
+    fabs,
+    gather,
+    lane_numbers,
+    larger,
+    packed,
+    scatter,
+    smaller,
+    some,
+    splat,
+    where,
+    where_bits,
+)
+from sweep_kernels.routines import call, primitive, routine, shape, subroutine
+from sweep_kernels.target import WIDTH
+
+
+def _count(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    return call(builder, f"llvm.ctpop.v{WIDTH}i64", x.type, x)
+
+
+@primitive(_count)
+def count_each(x: Bits) -> Bits: ...
+
+
+@routine
+def fail(s: Run, lanes: Mask, status: Lanes) -> None:
+    s.status = where(lanes & s.live, status, s.status)
+    s.live &= ~lanes
+
+
+@routine
+def blend(lanes: Mask, source: Rows, target: Rows) -> None:
+    for i in range(shape.states):
+        target[i] = where(lanes, source[i], target[i])
+
+
+@routine
+def require_finite(s: Run, lanes: Mask, y: Rows) -> None:
+    zero = splat(0.0)
+    for i in range(shape.states):
+        zero += 0.0 * y[i]
+    fail(s, lanes & (zero != 0.0), NOT_FINITE)
+
+
+@routine
+def flag_negative(s: Run, lanes: Mask, y: Rows, slack: float) -> None:
+    """Flag compartments below zero by more than `slack` of the largest that they have been."""
+    lowest = splat(0.0)
+    for i in range(shape.compartments):
+        lowest = smaller(lowest, y[i])
+    if some(lanes & (lowest < 0.0)):
+        allowed = larger(s.negligible, 10.0 * s.job.atol)
+        for i in range(shape.compartments):
+            below = y[i] < -(slack * larger(s.size[i], s.y[i]) + allowed)
+            s.status = where(lanes & s.live & below, NEGATIVE, s.status)
+
+
+@subroutine
+def fetch(values: Floats, index: Bits, lanes: Mask) -> Lanes:
+    return gather(values, index, lanes)
+
+
+@routine
+def refill(s: Run) -> Mask:
+    """Start the next points in the lanes that are free."""
+    job, first = s.job, s.taken
+    point = count_each(((1 << lane_numbers()) - 1) & packed(~s.live)) + first
+    fresh = ~s.live & (point < job.points)
+    s.taken += count_bits(packed(fresh))
+    s.point = where_bits(fresh, point, s.point)
+    invalid = fresh & False
+    for j in range(shape.given):
+        values, stride = job.inputs[j], job.strides[j]
+        if stride == 0:
+            value = splat(values[0])
+        elif stride == 1 and s.taken - first == WIDTH:
+            value = as_rows(values + first)[0]
+        else:
+            value = fetch(values, point * stride, fresh)
+        s.given[j] = where(fresh, value, s.given[j])
+        invalid |= value != value
+    invalid |= hooks.prepare(s, 0.0, s.y, s.trial) == 0.0
+    least = splat(INF)
+    for i in range(shape.states):
+        size = fabs(s.trial[i])
+        invalid |= ~(size < INF)
+        least = where(size > 0.0, smaller(least, size), least)
+        s.y[i] = where(fresh, s.trial[i], s.y[i])
+        s.size[i] = where(fresh, size, s.size[i])
+    s.negligible = where(fresh, 1e-14 * where(least < INF, least, 1.0), s.negligible)
+    for j in range(shape.held):
+        s.held[j] = where(fresh, -1.0, s.held[j])
+    for j in range(2 * shape.peaks + shape.crossings):
+        s.best[j] = where(fresh, -INF if j < shape.peaks else NAN, s.best[j])
+    s.t, s.steps = where(fresh, 0.0, s.t), where(fresh, 0.0, s.steps)
+    s.switch, s.status = where(fresh, 0.0, s.switch), where(fresh, OK, s.status)
+    s.output, s.due = where_bits(fresh, 0, s.output), where(fresh, job.times[0], s.due)
+    s.used, s.live = s.used | fresh, s.live | fresh
+    fail(s, fresh & invalid, INVALID_PARAMETER)
+    return fresh & s.live
+
+
+@routine
+def write_output(s: Run, lanes: Mask) -> None:
+    """Write `values` as the output that is due."""
+    job = s.job
+    place = s.point * job.outputs + s.output
+    for j in range(shape.series):
+        scatter(job.series + j * job.points * job.outputs, place, s.values[j], lanes)
+    s.output = where_bits(lanes, s.output + 1, s.output)
+    s.due = where(lanes, gather(job.times, s.output, lanes), s.due)
+
+
+@routine
+def output_until(s: Run, lanes: Mask, limit: Lanes) -> None:
+    """Write the present state for each output up to `limit`."""
+    if shape.series and some(lanes & (s.due <= limit)):
+        require_finite(s, lanes, s.y)
+        hooks.series(s, s.t, s.y, s.values)
+        while some(lanes & s.live & (s.due <= limit)):
+            write_output(s, lanes & s.live & (s.due <= limit))
+
+
+@subroutine
+def place(target: Floats, point: Bits, values: Lanes, lanes: Mask) -> None:
+    first = point[0]
+    if some(~lanes | (point != lane_numbers() + first)):
+        scatter(target, point, values, lanes)
+    else:
+        as_rows(target + first)[0] = values
+
+
+@routine
+def retire(s: Run) -> None:
+    """Write the summaries of the points that have ended. One that failed is NaN from there on."""
+    job, lanes = s.job, s.used & ~s.live
+    if not some(lanes):
+        return
+    s.used = s.live
+    failed = (s.status != OK) & (s.status != NEGATIVE)
+    place(job.status, s.point, s.status, lanes)
+    hooks.finals(s, s.t, s.y, s.values)
+    for j in range(shape.finals):
+        place(job.summaries + j * job.points, s.point, where(failed, NAN, s.values[j]), lanes)
+    for j in range(2 * shape.peaks + shape.crossings):
+        value = where(failed | (s.best[j] == -INF), NAN, s.best[j])
+        place(job.summaries + (shape.finals + j) * job.points, s.point, value, lanes)
+    if shape.series and some(lanes & (s.due < INF)):
+        for j in range(shape.series):
+            s.values[j] = NAN
+        while some(lanes & (s.due < INF)):
+            write_output(s, lanes & (s.due < INF))

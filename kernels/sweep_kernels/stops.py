@@ -1,0 +1,26 @@
+"""What happens at a stop, under every method: switches flip and pulses act."""
+
+from sweep_kernels import hooks
+from sweep_kernels.abi import Mask, Run
+from sweep_kernels.points import flag_negative
+from sweep_kernels.primitives import fabs, larger, some, where
+from sweep_kernels.routines import routine, shape
+
+
+@routine
+def switch(s: Run, lanes: Mask) -> Mask:
+    """Bring `held` and the states up to date at `t`. Returns the lanes that a pulse moved."""
+    s.arriving = lanes
+    moved = lanes & False
+    while True:
+        s.switch = where(lanes, hooks.latch(s, s.t, s.y, s.values), s.switch)
+        if not shape.pulses:
+            return moved
+        due = lanes & (hooks.jump(s, s.t, s.y, s.trial) != 0.0)
+        if not some(due):
+            return moved
+        moved |= due
+        for i in range(shape.states):
+            s.size[i] = where(due, larger(s.size[i], fabs(s.y[i])), s.size[i])
+            s.y[i] = where(due, s.y[i] + s.trial[i], s.y[i])
+        flag_negative(s, due, s.y, 1e-12 + 10.0 * s.job.rtol)

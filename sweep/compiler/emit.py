@@ -1,0 +1,399 @@
+"""Write expressions as LLVM functions on vectors. Strata stay loops.
+
+Only numbers and fixed words reach the text: never a name or a comment from the model.
+"""
+
+import math
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from sweep.compiler.rows import MEMBER, PLACE, Slot
+from sweep.language import graph
+from sweep.language.graph import Index, Node, Var
+from sweep.language.system import Array
+from sweep_kernels import abi
+from sweep_kernels.link import address
+from sweep_kernels.target import MASK, WIDTH
+from sweep_kernels.target import VECTOR as V
+
+Binding = Mapping[Var, str]
+_BUFFERS = {"fixed": "fixed", "held": "held", "tap": "past", "drift": "drift", "param": "given"}
+_INSTRUCTIONS = {"mul": "fmul", "div": "fdiv"}
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor"}
+_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
+_STORED = ("sum", "store", "radius")
+_BLOCK = 4  # rows of a matrix product that run together, to hide the latency of adding
+
+
+@dataclass
+class Module:
+    """Where the leaves of expressions are, and what the functions written so far need."""
+
+    states: Mapping[str, Slot]
+    given: Mapping[str, Slot]
+    shared: Mapping[str, Slot]  # the offset is the place among the job's tables
+    functions: list[str] = field(default_factory=list)
+    declarations: dict[str, None] = field(default_factory=dict)
+    temporaries: int = 0
+
+    def text(self) -> str:
+        return "\n".join([*self.declarations, *self.functions])
+
+
+def hexadecimal(value: float) -> str:
+    return "0x" + struct.pack(">d", value).hex().upper()
+
+
+def constant(value: float) -> str:
+    return f"splat (double {hexadecimal(value)})"
+
+
+class Function:
+    """One hook: `(run, time, states, out) -> lanes`."""
+
+    def __init__(self, module: Module) -> None:
+        self.module, self.count, self.temporaries = module, 0, 0
+        self.head: list[str] = []
+        self.lines: list[str] = []
+        self.fields: dict[str, str] = {}
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop what has been computed, because something that it read has been written."""
+        self.known: list[dict[tuple[Node, tuple[str, ...]], str]] = [{}]
+        self.stored: dict[Node, Slot] = {}
+
+    def finish(self, name: str, result: str = "zeroinitializer", inline: bool = True) -> None:
+        body = "\n".join([*self.head, *self.lines])
+        how = "alwaysinline" if inline else "noinline"
+        self.module.temporaries = max(self.module.temporaries, self.temporaries)
+        self.module.functions.append(
+            f"define {V} @hook.{name}(ptr %s, {V} %t, ptr %y, ptr %out) {how} {{\n"
+            f"{body}\nret {V} {result}\n}}"
+        )
+
+    def emit(self, instruction: str, early: bool = False) -> str:
+        self.count += 1
+        (self.head if early else self.lines).append(f"%v{self.count} = {instruction}")
+        return f"%v{self.count}"
+
+    def field(self, name: str, kind: str = "ptr") -> str:
+        """A field of the run, or of its job as `job.name`."""
+        if name not in self.fields:
+            record, base = (abi.Job, self.field("job")) if "." in name else (abi.Run, "%s")
+            place = self.emit(address(record, base, name.removeprefix("job.")), early=True)
+            self.fields[name] = self.emit(f"load {kind}, ptr {place}", early=True)
+        return self.fields[name]
+
+    def call(self, symbol: str, *args: str) -> str:
+        """Arguments are vectors, unless they come with a type."""
+        typed = [a if a.startswith(("ptr ", "i64 ")) else f"{V} {a}" for a in args]
+        kinds = ", ".join(a[:3] if a.startswith(("ptr ", "i64 ")) else V for a in typed)
+        self.module.declarations[f"declare {V} @{symbol}({kinds})"] = None
+        return self.emit(f"call {V} @{symbol}({', '.join(typed)})")
+
+    def widen(self, scalar: str) -> str:
+        first = self.emit(f"insertelement {V} poison, double {scalar}, i32 0")
+        return self.emit(f"shufflevector {V} {first}, {V} poison, <{WIDTH} x i32> zeroinitializer")
+
+    def choose(self, mask: str, yes: str, no: str) -> str:
+        return self.emit(f"select {MASK} {mask}, {V} {yes}, {V} {no}")
+
+    def load(self, pointer: str) -> str:
+        return self.emit(f"load {V}, ptr {pointer}, align 8")
+
+    def store(self, pointer: str, value: str) -> None:
+        self.lines.append(f"store {V} {value}, ptr {pointer}, align 8")
+
+    def variable(self, start: str) -> str:
+        pointer = self.emit(f"alloca {V}", early=True)
+        self.store(pointer, start)
+        return pointer
+
+    @contextmanager
+    def loop(self, stop: int, step: int = 1) -> Iterator[str]:
+        counter = self.emit("alloca i64", early=True)
+        label = f"loop{self.count}"
+        self.lines += [f"store i64 0, ptr {counter}", f"br label %{label}", f"{label}:"]
+        index = self.emit(f"load i64, ptr {counter}")
+        self.known.append({})
+        yield index
+        self.known.pop()
+        following = self.emit(f"add nsw i64 {index}, {step}")
+        self.lines.append(f"store i64 {following}, ptr {counter}")
+        more = self.emit(f"icmp slt i64 {following}, {stop}")
+        self.lines += [f"br i1 {more}, label %{label}, label %{label}.end", f"{label}.end:"]
+
+    def cells(self, indices: Sequence[Var]) -> Iterator[Binding]:
+        """Yields once, inside loops over all of the indices."""
+        if not indices:
+            yield {}
+            return
+        for outer in self.cells(indices[:-1]):
+            with self.loop(indices[-1].size) as index:
+                yield {**outer, indices[-1]: index}
+
+    def position(self, index: Index, binding: Binding, size: int | None = None) -> str:
+        if index.var is None:
+            return str(index.offset)
+        if not index.offset:
+            return binding[index.var]
+        place = self.emit(f"add i64 {binding[index.var]}, {index.offset}")
+        if size is None:
+            return place
+        return self.emit(
+            f"select i1 {self.emit(f'icmp ult i64 {place}, {size}')}, i64 {place}, i64 0"
+        )
+
+    def element(
+        self,
+        base: str,
+        slot: Slot,
+        indices: Sequence[Index | Var],
+        binding: Binding,
+        strides: Sequence[int] | None = None,
+        kind: str = V,
+    ) -> str:
+        place = str(slot.offset)
+        for i, (index, size) in enumerate(zip(indices, slot.shape, strict=True)):
+            at = self.position(Index(index) if isinstance(index, Var) else index, binding, size)
+            stride = strides[i] if strides else math.prod(slot.shape[i + 1 :])
+            place = self.emit(f"add nsw i64 {place}, {self.emit(f'mul nsw i64 {at}, {stride}')}")
+        return self.emit(f"getelementptr inbounds {kind}, ptr {base}, i64 {place}")
+
+    def table(self, number: int) -> str:
+        place = self.emit(f"getelementptr ptr, ptr {self.field('job.tables')}, i64 {number}", True)
+        return self.emit(f"load ptr, ptr {place}", early=True)
+
+    def assign(
+        self,
+        base: str,
+        offset: int,
+        array: Array,
+        strides: Sequence[int] | None = None,
+        mask: str | None = None,
+    ) -> None:
+        self.ready(array.value)
+        for binding in self.cells(array.indices):
+            value = self.value(array.value, binding)
+            pointer = self.element(base, Slot(offset, array.shape), array.indices, binding, strides)
+            self.store(pointer, self.choose(mask, value, self.load(pointer)) if mask else value)
+
+    def assign_all(self, base: str, arrays: Sequence[Array]) -> None:
+        """One after the other. Plain values are all read before any is written."""
+        for array in arrays:
+            self.ready(array.value)
+        offset = 0
+        for array in arrays:
+            self.assign(base, offset, array)
+            offset += array.size
+
+    def extreme(self, arrays: Sequence[Array], start: float, comparison: str) -> str:
+        """The least ("olt") or greatest ("ogt") of all the values that are not NaN."""
+        result = self.variable(constant(start))
+        for array in arrays:
+            self.ready(array.value)
+            for binding in self.cells(array.indices):
+                value, old = self.value(array.value, binding), self.load(result)
+                better = self.emit(f"fcmp {comparison} {V} {value}, {old}")
+                self.store(result, self.choose(better, value, old))
+        return self.load(result)
+
+    def temporary(self, shape: tuple[int, ...]) -> Slot:
+        self.temporaries += math.prod(shape)
+        return Slot(self.temporaries - math.prod(shape), shape)
+
+    def ready(self, root: Node) -> None:
+        """Outside any loop, compute the sums in an expression and the parts with no index."""
+
+        def new(node: Node) -> bool:
+            return node not in self.stored and (node, ()) not in self.known[0]
+
+        for node in graph.walk([root], new):
+            if not new(node):
+                continue
+            if node.op == "radius":
+                self.known[0][node, ()] = self.radius(node)
+            elif node.op == "sum":
+                self.sum(node)
+            elif node.op == "store":
+                array = Array(graph.ordered(node.free), node.args[0])
+                slot = self.temporary(array.shape)
+                self.assign(self.field("temporaries"), slot.offset, array)
+                self.stored[node] = slot
+            elif not node.free:
+                self.value(node, {})
+
+    def sum(self, node: Node) -> None:
+        indices, (body,), base = graph.ordered(node.free), node.args, self.field("temporaries")
+
+        def add_up(bindings: list[Binding]) -> list[str]:
+            totals = [self.variable("zeroinitializer") for _ in bindings]
+            with self.loop(node.data.size) as index:
+                for total, binding in zip(totals, bindings, strict=True):
+                    inner = {**binding, node.data: index}
+                    self.value(body, inner)
+                    self.store(total, self.accumulate(self.load(total), body, inner))
+            return [self.load(total) for total in totals]
+
+        def write(bindings: list[Binding]) -> None:
+            for binding, total in zip(bindings, add_up(bindings), strict=True):
+                self.store(self.element(base, slot, indices, binding), total)
+
+        if not indices:
+            self.known[0][node, ()] = add_up([{}])[0]
+            return
+        slot = self.temporary(tuple(var.size for var in indices))
+        last = indices[-1]
+        whole = last.size // _BLOCK * _BLOCK
+        for outer in self.cells(indices[:-1]):
+            if whole:
+                with self.loop(whole, _BLOCK) as first:
+                    rows = [self.emit(f"add nsw i64 {first}, {i}") for i in range(_BLOCK)]
+                    write([{**outer, last: row} for row in rows])
+            if whole < last.size:
+                write([{**outer, last: str(row)} for row in range(whole, last.size)])
+        self.stored[node] = slot
+
+    def radius(self, node: Node) -> str:
+        """Data is (n, m, blocks): each block says where in F or V an argument goes."""
+        n, m, blocks = node.data
+        base = self.field("temporaries")
+        f, v, work = (self.temporary((rows,)).offset for rows in (m * n, n * n, n + 2 * m * m + 60))
+        with self.loop(work - f) as index:
+            self.store(
+                self.emit(f"getelementptr {V}, ptr {self.at(base, f)}, i64 {index}"), constant(0)
+            )
+        for value, (in_f, row, rows, column, columns) in zip(node.args, blocks, strict=True):
+            offset = (f if in_f else v) + row * n + column
+            self.assign(base, offset, Array(rows + columns, value), block_strides(rows, columns, n))
+        pointers = (f"ptr {self.at(base, offset)}" for offset in (f, v, work))
+        return self.call("sweep_kernels.matrices.radius", *pointers, f"i64 {n}", f"i64 {m}")
+
+    def at(self, base: str, offset: int) -> str:
+        return self.emit(f"getelementptr {V}, ptr {base}, i64 {offset}")
+
+    def lookup(self, node: Node, binding: Binding) -> str | None:
+        key = node, tuple(binding[var] for var in graph.ordered(node.free))
+        return next((scope[key] for scope in self.known if key in scope), None)
+
+    def value(self, root: Node, binding: Binding) -> str:
+        if found := self.lookup(root, binding):
+            return found
+        for node in graph.walk(
+            [root], lambda n: n.op not in _STORED and not self.lookup(n, binding)
+        ):
+            if not self.lookup(node, binding):
+                key = node, tuple(binding[var] for var in graph.ordered(node.free))
+                self.known[-1][key] = self.compute(node, binding)
+        return self.value(root, binding)
+
+    def accumulate(self, total: str, term: Node, binding: Binding) -> str:
+        """Fusing is explicit, so that every inlined copy of a hook rounds alike."""
+        negative, term = (True, term.args[0]) if term.op == "neg" else (False, term)
+        if term.op != "mul":
+            return self.emit(
+                f"{'fsub' if negative else 'fadd'} {V} {total}, {self.value(term, binding)}"
+            )
+        a, b = (self.value(arg, binding) for arg in term.args)
+        a = self.emit(f"fneg {V} {a}") if negative else a
+        return self.call(f"llvm.fmuladd.v{WIDTH}f64", a, b, total)
+
+    def leaf(self, node: Node, binding: Binding) -> str:
+        name, indices = node.data
+        if node.op == "position":
+            return self.widen(
+                self.emit(f"sitofp i64 {self.position(indices[0], binding)} to double")
+            )
+        if node.op == "state":
+            return self.load(self.element("%y", self.module.states[name], indices, binding))
+        if node.op == "param" and name in self.module.shared:
+            number, shape = self.module.shared[name]
+            place = self.element(
+                self.table(number), Slot(0, shape), indices, binding, kind="double"
+            )
+            return self.widen(self.emit(f"load double, ptr {place}"))
+        slot = self.module.given[name] if node.op == "param" else name
+        return self.load(self.element(self.field(_BUFFERS[node.op]), slot, indices, binding))
+
+    def compute(self, node: Node, binding: Binding) -> str:
+        op = node.op
+        if op in _STORED:
+            base, indices = self.field("temporaries"), graph.ordered(node.free)
+            return self.load(self.element(base, self.stored[node], indices, binding))
+        if op in (*_BUFFERS, "state", "position"):
+            return self.leaf(node, binding)
+        args = [self.value(arg, binding) for arg in node.args]
+        if op in _INSTRUCTIONS:
+            return self.emit(f"{_INSTRUCTIONS[op]} {V} {args[0]}, {args[1]}")
+        if op in _INTRINSICS:
+            return self.call(f"llvm.{_INTRINSICS[op]}.v{WIDTH}f64", *args)
+        if op in _COMPARISONS:
+            holds = self.emit(f"fcmp {_COMPARISONS[op]} {V} {args[0]}, {args[1]}")
+            return self.choose(holds, constant(1), constant(0))
+        match op:
+            case "const":
+                return constant(node.data)
+            case "t":
+                return "%t"
+            case "job":
+                return self.widen(self.field(f"job.{node.data}", "double"))
+            case "mark":
+                return args[0]
+            case "neg":
+                return self.emit(f"fneg {V} {args[0]}")
+            case "add":
+                # The deepest term is ready last.
+                first, *rest = sorted(node.args, key=lambda term: term.depth)
+                total = self.value(first, binding)
+                for term in rest:
+                    total = self.accumulate(total, term, binding)
+                return total
+            case "select":
+                return self.choose(self.emit(f"fcmp une {V} {args[0]}, {constant(0)}"), *args[1:])
+            case "min" | "max":
+                # NaN in either gives NaN, as in NumPy.
+                better = self.emit(
+                    f"fcmp {'olt' if op == 'min' else 'ogt'} {V} {args[0]}, {args[1]}"
+                )
+                missing = self.emit(f"fcmp uno {V} {args[0]}, {args[0]}")
+                return self.choose(self.emit(f"or {MASK} {better}, {missing}"), *args)
+            case "pow":
+                return self.power(args[0], args[1], node.args[1])
+            case "seek" | "look_up":
+                return self.call(
+                    f"sweep_kernels.tables.{op}", f"ptr {self.table(node.data)}", *args
+                )
+            case "draw":
+                seed = self.widen(
+                    self.emit(f"sitofp i64 {self.field('job.seed', 'i64')} to double")
+                )
+                keys = seed, self.leaf(PLACE, {}), self.leaf(MEMBER, {})
+                return self.call(sampler(node.data), *keys, *args)
+        return self.call(f"sweep_kernels.maths.{op}", *args)
+
+    def power(self, base: str, exponent: str, written: Node) -> str:
+        if written.op != "const" or abs(written.data) > 16 or (2 * written.data) % 1 != 0:
+            return self.call("sweep_kernels.maths.power", base, exponent)
+        whole, half = divmod(abs(written.data), 1)
+        result = self.call(f"llvm.sqrt.v{WIDTH}f64", base) if half else constant(1)
+        for bit in f"{int(whole):b}"[::-1]:
+            result = self.emit(f"fmul {V} {result}, {base}") if bit == "1" else result
+            base = self.emit(f"fmul {V} {base}, {base}")
+        return self.emit(f"fdiv {V} {constant(1)}, {result}") if written.data < 0 else result
+
+
+def sampler(distribution: str) -> str:
+    home = "counts" if distribution in ("binomial", "poisson") else "samplers"
+    return f"sweep_kernels.{home}.{distribution}"
+
+
+def block_strides(rows: Sequence[Var], columns: Sequence[Var], n: int) -> list[int]:
+    """Of a block in a matrix of n columns, whose own rows and columns run over strata."""
+
+    def strides(indices: Sequence[Var], unit: int) -> list[int]:
+        return [unit * math.prod(v.size for v in indices[i + 1 :]) for i in range(len(indices))]
+
+    return [*strides(rows, n), *strides(columns, 1)]

@@ -1,0 +1,44 @@
+"""The methods that a kernel can be built for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sweep.compiler.switches import Guarded
+from sweep_kernels.tableaus import TABLEAUS
+
+
+@dataclass(frozen=True)
+class Method:
+    driver: str
+    guarded: Guarded = "none"
+    stepwise: bool = False  # it moves in whole steps of dt
+    continuous: bool = False  # its states change between stops
+    sizes: Mapping[str, int] = field(default_factory=dict)  # fields of the kernel's `Shape`
+    bindings: Mapping[str, str] = field(default_factory=dict)
+
+
+def _continuous(prefix: str, **sizes: int) -> Method:
+    return Method(
+        "sweep_kernels.continuous.integrate",
+        guarded="all" if sizes["adaptive"] else "time",
+        continuous=True,
+        sizes=sizes,
+        bindings={hook: f"sweep_kernels.{prefix}{hook}" for hook in ("attempt", "interpolate")},
+    )
+
+
+METHODS = {
+    **{
+        name: _continuous(
+            f"explicit.{name}_",
+            stages=tableau.slopes,
+            order=tableau.order,
+            degree=len(tableau.curve),
+            adaptive=int(bool(tableau.errors)),
+        )
+        for name, tableau in TABLEAUS.items()
+    },
+    "rodas": _continuous("rosenbrock.", stages=8, order=4, degree=3, adaptive=1, implicit=1),
+    "map": Method("sweep_kernels.discrete.iterate", stepwise=True),
+    "settle": Method("sweep_kernels.settling.settle", sizes={"implicit": 1}),
+}

@@ -1,0 +1,255 @@
+"""Generate a model's hooks for one method."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sweep.compiler import algebra
+from sweep.compiler.emit import Function, Module, block_strides, hexadecimal
+from sweep.compiler.methods import METHODS
+from sweep.compiler.request import Answer, Request
+from sweep.compiler.rows import DT, END, MEMBER, PLACE, Rows, Slot
+from sweep.compiler.switches import Switches
+from sweep.language import calculus, graph
+from sweep.language.graph import ONE, ZERO, Node, T, apply, select
+from sweep.language.system import Array, System, array
+from sweep_kernels import abi, link, nodes
+from sweep_kernels.target import MASK
+
+INLINE_LIMIT = 400  # operations; larger rates are called, not copied into every stage
+
+
+@dataclass(frozen=True)
+class Program:
+    """LLVM text, and what a caller needs to know about it."""
+
+    text: str
+    shape: abi.Shape
+    method: str
+    given: Mapping[str, Slot]
+    shared: Mapping[str, Slot]
+    tables: Mapping[str, int]
+    answers: Mapping[Node, Answer]
+
+
+def generate(
+    system: System, wanted: tuple[Node, ...], method: str, shared: frozenset[str] = frozenset()
+) -> Program:
+    """`wanted` holds summaries, and expressions to keep at each output time.
+
+    `shared` names the arrays that are the same at every point.
+    """
+    return _Generator(system, wanted, method).program(shared)
+
+
+def _linear(root: Node) -> bool:
+    """Whether it is a weighted sum of states, so that the interpolant's accuracy is its own."""
+    moving = algebra.MOVING
+    for node in graph.walk([root], lambda n: n.flags & moving):
+        varying = [bool(arg.flags & moving) for arg in node.args]
+        plain = node.op in ("add", "neg", "sum", "state", "t") or not any(varying)
+        scaled = node.op == "mul" and not all(varying) or node.op == "div" and not varying[1]
+        if node.op == "tap" or not (plain or scaled or node.op == "select" and not varying[0]):
+            return False
+    return True
+
+
+def _cancelling(rate: Node, state: Node) -> Node:
+    """The size of a rate's terms that can cancel even when the state itself is 0."""
+    rest = graph.rewriter(lambda node: ZERO if node is state else None)(rate)
+    return calculus.magnitude(rest) if calculus.subtracts(rest) else ZERO
+
+
+class _Generator:
+    def __init__(self, system: System, wanted: tuple[Node, ...], method: str) -> None:
+        self.system, self.name, self.method = system, method, METHODS[method]
+        self.switches = Switches(system, self.method.stepwise, self.method.guarded)
+        self.request = Request(wanted, self.switches, self.method)
+        first = sorted(system.rates, key=lambda name: name not in system.compartments)
+        rates = {name: system.rates[name] for name in first} | self.request.integrals
+        self.rates = {
+            n: a.map(calculus.unmarked).map(self.switches.smooth) for n, a in rates.items()
+        }
+        layout = Rows("state")
+        self.states = {name: layout.reserve(a.indices).data[0] for name, a in self.rates.items()}
+        self.count = layout.count
+        self.fixed = Rows("fixed", reserved=1)
+        self.hoist = algebra.hoister(self.fixed, self.switches.held)
+        self.outputs: dict[str, list[Array]] = {}  # hooks that write one array after another
+        self.entries: list[tuple[int, Array, list[int]]] = []
+        self.fired: list[tuple[Node, Node]] = []
+
+    def state(self, name: str) -> Node:
+        return graph.reference("state", name, self.rates[name].indices)
+
+    def each_state(self, value: Callable[[str, Array], Node]) -> list[Array]:
+        return [Array(rate.indices, value(name, rate)) for name, rate in self.rates.items()]
+
+    def pulses(self) -> list[Array]:
+        amounts = []
+        for pulse in self.system.pulses:
+            count = self.switches.count(pulse)
+            done = self.switches.held.reserve(graph.ordered(count.free))
+            due = apply("lt", apply("max", done, 0), count)
+            self.fired.append((done, due))
+            amounts.append(
+                (pulse.flow, select(due, self.switches.instant(pulse.flow.rate.value), 0))
+            )
+        return self.each_state(
+            lambda name, rate: graph.add(*(f.effect(x, name, rate.indices) for f, x in amounts))
+        )
+
+    def jacobian(self) -> None:
+        def by_time(leaf: Node) -> Node | None:
+            return (
+                graph.make("drift", (), leaf.data)
+                if leaf.op == "tap"
+                else ONE
+                if leaf is T
+                else None
+            )
+
+        n = self.count
+        for name, rate in self.rates.items():
+            row = self.states[name].offset
+            for other in graph.names([rate.value], "state"):
+                columns = calculus.primed(self.rates[other].indices)
+                entry = Array(rate.indices + columns, calculus.partial(rate.value, other, columns))
+                strides = block_strides(rate.indices, columns, n)
+                self.entries.append((row * n + self.states[other].offset, entry, strides))
+            drift = Array(rate.indices, calculus.derivative(rate.value, by_time))
+            self.entries.append((n * n + row, drift, block_strides((), rate.indices, n)))
+        self.entries = [
+            (o, a.map(self.hoist), s) for o, a, s in self.entries if a.value is not ZERO
+        ]
+
+    def collect(self) -> abi.Shape:
+        """Work out every hook's expressions, and with them the kernel's sizes."""
+        request, switches, outputs = self.request, self.switches, self.outputs
+        rearrange = algebra.rearranger(rate.value for rate in self.rates.values())
+        noise = self.each_state(lambda name, rate: _cancelling(rate.value, self.state(name)))
+        if self.name == "settle":
+            noise = self.each_state(lambda _, rate: calculus.magnitude(rate.value))
+        if self.method.stepwise:
+            outputs["advance"] = self.each_state(
+                lambda n, a: self.state(n) + DT * rearrange(a.value)
+            )
+        else:
+            outputs["rates"] = [rate.map(rearrange) for rate in self.rates.values()]
+        outputs["rate_sizes"] = noise
+        outputs["jump"] = self.pulses() if self.system.pulses else []
+        outputs["series"], outputs["finals"] = request.arrays("series"), request.arrays("finals")
+        outputs["watched"] = request.arrays("peaks") + request.arrays("crossings")
+        outputs["guards"] = switches.guards
+        outputs["remember"] = list(switches.taps.contents.values())
+        looked_at = [*outputs["watched"], *outputs["guards"]]
+        curved = self.method.continuous and not all(_linear(a.value) for a in looked_at)
+        for name, sizes in (("watched", "watched_sizes"), ("guards", "guard_sizes")):
+            outputs[sizes] = [a.map(calculus.magnitude) for a in outputs[name] if curved]
+        self.outputs = {name: [a.map(self.hoist) for a in own] for name, own in outputs.items()}
+        shape = abi.Shape(**self.method.sizes)
+        if shape.implicit:
+            self.jacobian()
+        # What is done at stops may use `fixed`, which is ready before the first of them.
+        hoist = algebra.hoister(self.fixed, None)
+        switches.held.contents = {s: a.map(hoist) for s, a in switches.held.contents.items()}
+        switches.stops = [a.map(hoist) for a in dict.fromkeys(switches.stops)]
+        return replace(
+            shape,
+            states=self.count,
+            compartments=sum(self.rates[name].size for name in self.system.compartments),
+            fixed=self.fixed.count,
+            held=switches.held.count,
+            taps=switches.taps.count,
+            guards=sum(a.size for a in switches.guards),
+            peaks=request.rows["peaks"].count,
+            crossings=request.rows["crossings"].count,
+            curved=int(curved and shape.adaptive),
+            signed=int(any(a.value is not ZERO for a in noise)),
+            pulses=len(self.system.pulses),
+            series=request.rows["series"].count,
+            finals=request.rows["finals"].count,
+            nodes=max(shape.degree + 1 + 3 * curved, 2),
+        )
+
+    def program(self, shared: frozenset[str]) -> Program:
+        shape, switches = self.collect(), self.switches
+        initial = self.each_state(
+            lambda n, _: self.system.initial(n) if n in self.system.rates else ZERO
+        )
+        valid = [array(check.holds) for check in self.system.checks]
+        lags = [Array(a.indices, switches.lags[s]) for s, a in switches.taps.contents.items()]
+        everything = [
+            *(a for own in self.outputs.values() for a in own),
+            *(entry for _, entry, _ in self.entries),
+            *(*initial, *valid, *lags, *switches.stops, *switches.longest),
+            *(*self.fixed.contents.values(), *switches.held.contents.values()),
+        ]
+        given, tables = self.inputs([a.value for a in everything], shared)
+        module = Module(self.states, given, tables)
+        for name, arrays in self.outputs.items():
+            self.write(module, name, arrays)
+        self.write_prepare(module, initial, valid, lags)
+        self.write_latch(module)
+        function = Function(module)
+        for offset, entry, strides in self.entries:
+            function.assign("%out", offset, entry, strides)
+        function.finish("jacobian")
+        rows = sum(math.prod(slot.shape) for slot in given.values())
+        shape = replace(shape, given=rows, temporaries=module.temporaries)
+        numbers = [f"double {hexadecimal(x)}" for x in nodes.table(shape.nodes)]
+        text = "\n".join(
+            [
+                module.text(),
+                f"@nodes = private constant [{len(numbers)} x double] [{', '.join(numbers)}]",
+                "define ptr @hook.lobatto() alwaysinline {\nret ptr @nodes\n}",
+                link.entry(shape, self.method.driver),
+            ]
+        )
+        return Program(text, shape, self.name, given, tables, switches.tables, self.request.answers)
+
+    def inputs(
+        self, roots: list[Node], shared: frozenset[str]
+    ) -> tuple[dict[str, Slot], dict[str, Slot]]:
+        rows, given, tables = Rows("param"), {}, {}
+        for name in graph.names([END, PLACE, MEMBER, *roots], "param"):
+            own = self.system.parameters.get(name, Array((), ZERO))
+            if name in shared:
+                tables[name] = Slot(2 * len(self.switches.tables) + len(tables), own.shape)
+            else:
+                given[name] = rows.reserve(own.indices).data[0]
+        return given, tables
+
+    def write(self, module: Module, name: str, arrays: Sequence[Array]) -> None:
+        function, result = Function(module), "zeroinitializer"
+        function.assign_all("%out", arrays)
+        if name == "jump":
+            result = function.extreme([array(due) for _, due in self.fired], 0, "ogt")
+            for done, due in self.fired:
+                fired = array(select(due, apply("max", done, 0) + 1, done))
+                arriving = function.field("arriving", MASK)
+                function.assign(function.field("held"), done.data[0].offset, fired, mask=arriving)
+        work = sum(
+            Array(tuple(n.free), n).size for n in graph.walk(a.value for a in arrays) if n.args
+        )
+        function.finish(name, result, inline=name != "rates" or work < INLINE_LIMIT)
+
+    def write_prepare(
+        self, module: Module, initial: list[Array], valid: list[Array], lags: list[Array]
+    ) -> None:
+        function = Function(module)
+        fixed = function.field("fixed")
+        function.store(fixed, function.extreme(self.switches.longest, abi.INF, "olt"))
+        for slot, value in self.fixed.contents.items():
+            function.assign(fixed, slot.offset, value)
+        function.assign_all(function.field("lags"), lags)
+        function.assign_all("%out", initial)
+        function.finish("prepare", function.extreme(valid, 1, "olt"))
+
+    def write_latch(self, module: Module) -> None:
+        function = Function(module)
+        arriving = function.field("arriving", MASK)
+        for slot, value in self.switches.held.contents.items():
+            function.assign(function.field("held"), slot.offset, value, mask=arriving)
+            function.forget()
+        function.finish("latch", function.extreme(self.switches.stops, abi.INF, "olt"))

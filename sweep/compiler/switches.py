@@ -1,0 +1,242 @@
+"""Take every discontinuity out of a model's expressions.
+
+A comparison, a `floor`, a time series or a random draw becomes a held value, which changes only at
+a stop. Where its argument is linear in time, the stop is known in advance. Otherwise a guard, a
+function that rises through 0, finds it during the step.
+"""
+
+import math
+from typing import Literal
+
+from sweep.compiler.rows import END, Rows, table_offset
+from sweep.errors import ModelError
+from sweep.language import calculus, graph
+from sweep.language.graph import (
+    INFINITY,
+    ONE,
+    PAST,
+    STATE,
+    TIME,
+    ZERO,
+    Node,
+    T,
+    apply,
+    both,
+    select,
+)
+from sweep.language.system import Array, Pulse, System, array, initial_name
+from sweep_kernels.abi import SAME_TIME
+
+AHEAD, BEHIND = T * (1 + SAME_TIME), T * (1 - SAME_TIME)
+Guarded = Literal["all", "time", "none"]
+
+
+def _lt(a: graph.Value, b: graph.Value) -> Node:
+    return apply("lt", a, b)
+
+
+def _le(a: graph.Value, b: graph.Value) -> Node:
+    return apply("le", a, b)
+
+
+class Switches:
+    """`stepwise` methods see only the instants of their steps, and others the spans between stops.
+
+    `guarded` says which comparisons get guards. The rest are evaluated where they stand.
+    """
+
+    def __init__(self, system: System, stepwise: bool, guarded: Guarded) -> None:
+        self.system, self.stepwise, self.guarded = system, stepwise, guarded
+        self.held, self.taps = Rows("held"), Rows("tap")
+        self.stops: list[Array] = []
+        self.guards: list[Array] = []
+        self.longest: list[Array] = []
+        self.lags: dict[object, Node] = {}
+        self.tables: dict[str, int] = {}  # series, by the place of their times among the tables
+        self._done: dict[Node, Node] = {}
+        self.smooth = graph.rewriter(lambda node: self._replace(node, True))
+        # What is only read at instants needs no guard of its own.
+        self.instant = graph.rewriter(lambda node: self._replace(node, False))
+
+    def _replace(self, node: Node, guard: bool) -> Node | None:
+        if node not in self._done:
+            found = self._unguarded(node) or (self._guarded(node) if guard else None)
+            if found is None:
+                return None
+            self._done[node] = found
+        return self._done[node]
+
+    def _unguarded(self, node: Node) -> Node | None:
+        if node.op == "t" and node.args:
+            return T - node.args[0]
+        if node.op == "past":
+            return self._tap(node)
+        if node.op == "series":
+            return self._series(node)
+        if node.op == "draw" and node.args[1].flags & graph.HELD:
+            return self._draw(node)
+        if not node.flags & TIME or not node.args:
+            return None
+        a, b = node.args[0], node.args[-1]
+        if node.op in ("lt", "le", "eq") and (line := calculus.affine(b - a)):
+            return self._compare(node.op, *line)
+        if node.op == "floor" and (line := calculus.affine(a)):
+            return self._floor(*line)
+        if node.op in ("abs", "min", "max") and calculus.affine(graph.add(*node.args)):
+            return self._corner(node)
+        if not self.stepwise and self.guarded == "all" and (line := calculus.affine(a)):
+            self._landmark(node, *line)
+        return None
+
+    def _corner(self, node: Node) -> Node:
+        a, b = (node.args[0], -node.args[0]) if node.op == "abs" else node.args
+        order = self._replace(_lt(a, b), True) or _lt(a, b)
+        return select(order, a, b) if node.op == "min" else select(order, b, a)
+
+    def _landmark(self, node: Node, slope: Node, level: Node) -> None:
+        """Keep a long step from passing over a smooth pulse without seeing it."""
+        if node.op in ("sin", "cos", "tan") and not slope.flags & graph.HELD:
+            self.longest.append(array(graph.const(math.pi / 2) / apply("abs", slope)))
+        elif node.op in ("pow", "tanh") or (node.op == "mul" and node.args[1].flags & TIME):
+            self._stop(-level / slope)
+
+    def _stop(self, time: Node) -> None:
+        pending = _le(BEHIND, time) if self.stepwise else _lt(AHEAD, time)
+        if time is not ZERO or self.stepwise:
+            self.stops.append(array(select(pending, time, INFINITY)))
+
+    def _compare(self, op: str, slope: Node, level: Node) -> Node:
+        """0 < slope*t + level, and the like."""
+        root = -level / slope
+        if op == "eq" and not self.stepwise:
+            if slope.op == "const" and slope is not ZERO:
+                raise ModelError(
+                    "`==` on time holds for an instant, which has no effect in continuous time; "
+                    'use a pulse (`at 30: S -> R: ...`), a span (`30 <= t < 31`) or method="map"'
+                )
+            return both(apply("eq", slope, 0), apply("eq", level, 0))
+        reached, passed = _le(root, AHEAD), _lt(root, BEHIND)
+        if op == "eq":
+            rising = falling = both(reached, apply("eq", passed, 0))
+        else:
+            rising = passed if self.stepwise and op == "lt" else reached
+            falling = apply("eq", passed if self.stepwise and op == "le" else reached, 0)
+        self._stop(root)
+        constant = apply(op, 0, level)
+        return self.held.add(
+            select(_lt(0, slope), rising, select(_lt(slope, 0), falling, constant))
+        )
+
+    def _floor(self, slope: Node, level: Node) -> Node:
+        rising = _lt(0, slope)
+        count = apply("floor", slope * select(rising, AHEAD, BEHIND) + level)
+        # Rounding may leave the next change behind us; then it has happened.
+        change = (count + rising - level) / slope
+        late = select(rising, _le(change, AHEAD), ZERO) if self.stepwise else _le(change, AHEAD)
+        late = both(apply("eq", apply("eq", slope, 0), 0), late)
+        place = self.held.add(count + select(late, select(rising, 1, -1), 0))
+        self._stop((place + rising - level) / slope)
+        return place
+
+    def _guarded(self, node: Node) -> Node | None:
+        timed = bool(node.flags & TIME) and not node.flags & (STATE | PAST)
+        wanted = {"all": node.flags & (TIME | STATE | PAST), "time": timed, "none": False}
+        if not wanted[self.guarded]:
+            return None
+        if node.op in ("abs", "min", "max") and timed:
+            return self._corner(node)
+        if node.op not in ("lt", "le", "floor"):
+            return None
+        place, a, b = self.held.add(node), node.args[0], node.args[-1]
+        guards = [a - place - 1, place - a] if node.op == "floor" else [select(place, a - b, b - a)]
+        self.guards += map(array, guards)
+        return place
+
+    def _tap(self, node: Node) -> Node:
+        (name, indices), (lag,) = node.data, node.args
+        state = graph.reference("state", name, indices)
+        start = graph.reference("param", initial_name(name), indices)
+        history = (
+            self.system.histories[name].at(indices) if name in self.system.histories else start
+        )
+        place = self.taps.define(self.taps.reserve(graph.ordered(node.free)), state)
+        # A lag that is lost in the rounding of the time is none.
+        none = _le(lag, END * 1e-12)
+        self.lags[place.data[0]] = select(none, 0, lag)
+        before = self.smooth(_lt(T, lag)), self.smooth(calculus.delayed(history, lag))
+        return select(none, state, select(*before, place))
+
+    def _series(self, node: Node) -> Node:
+        name, indices = node.data
+        line = calculus.affine(node.args[0])
+        assert line is not None
+        slope, shift = line[0], -line[1]
+        table = self.tables.setdefault(name, 2 * len(self.tables))
+        cursor = self.held.reserve(graph.ordered(shift.free))
+        self.held.define(cursor, graph.make("seek", [shift, slope * AHEAD, cursor], table))
+        if slope is not ZERO:
+            self._stop(graph.make("look_up", [cursor + 1], table) + shift)
+        place = cursor
+        for index, var in zip(indices, self.system.series[name], strict=True):
+            position = apply("min", apply("max", graph.position(index), 0), var.size - 1)
+            place = place * var.size + position
+        place += graph.reference("param", table_offset(name))
+        return self.held.add(graph.make("look_up", [place], table + 1))
+
+    def _draw(self, node: Node) -> Node:
+        """Draw again only when the interval changes, so that other stops leave the value alone."""
+        indices = graph.ordered(node.free)
+        value, drawn = self.held.reserve(indices), self.held.reserve(indices)
+        self.held.define(value, select(apply("eq", drawn, node.args[1]), value, node))
+        self.held.define(drawn, node.args[1])
+        return value
+
+    def until(self, time: Node, value: Node) -> Node:
+        """`value` as it is at `time`, or at the last step before it."""
+        place = self.held.reserve(graph.ordered(value.free | time.free))
+        if self.stepwise:
+            self.stops.append(array(select(_le(BEHIND, time), 0, INFINITY)))
+        else:
+            self._stop(time)
+        return self.held.define(place, select(_le(BEHIND, time), value, place))
+
+    def window(self, start: Node, end: Node, closed: bool) -> Node:
+        """Whether the time is within a window, which includes its end if `closed`."""
+        after = ONE if start is ZERO else _le(start, T)
+        before = ONE if end is INFINITY else _le(T, end) if closed else _lt(T, end)
+        return both(after, before)
+
+    def count(self, pulse: Pulse) -> Node:
+        """How many times a pulse has been due since t = 0."""
+        if pulse.every is None:
+            return self.smooth(both(_le(0, pulse.at), _le(pulse.at, T)))
+        count = apply("floor", (T - pulse.at) / pulse.every) + 1
+        if pulse.until is not None:
+            last = (pulse.until - pulse.at) / pulse.every
+            count = apply("min", count, apply("floor", last + apply("abs", last) * 1e-13) + 1)
+        early = apply("max", -apply("floor", pulse.at / pulse.every + 1e-13), 0)
+        return self.smooth(count - early)
+
+
+def margin(condition: Node) -> Node:
+    """A continuous function that is above 0 exactly where the condition holds."""
+    if not condition.flags & (STATE | PAST):
+        return select(condition, 1, -INFINITY)
+    a, b = (condition.args[0], condition.args[-1]) if condition.args else (ONE, ONE)
+    if condition.op in ("lt", "le"):
+        return b - a + (1e-300 if condition.op == "le" else 0)
+    if condition.op == "eq" and b is ZERO and a.op in ("lt", "le"):
+        return margin(apply("le" if a.op == "lt" else "lt", *a.args[::-1]))
+    if condition.op == "select" and (b is ZERO or a is condition.args[1]):
+        first, second = a, condition.args[1] if b is ZERO else b
+        for steady, other in ((first, second), (second, first)):
+            if not steady.flags & (STATE | PAST):
+                inner = margin(other)
+                return select(steady, inner, -INFINITY) if b is ZERO else select(steady, 1, inner)
+        return apply("min" if b is ZERO else "max", margin(first), margin(second))
+    if condition.op == "mark":
+        return margin(a)
+    raise ModelError(
+        "under this method `when` takes comparisons with `<` or `>`, joined by `and` or `or`, "
+        "as in `when(I > 100)`"
+    )

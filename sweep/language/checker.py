@@ -1,0 +1,362 @@
+"""Turn a model's statements into a `System`."""
+
+import graphlib
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+
+from sweep.errors import ModelError, Place, suggest
+from sweep.language import graph
+from sweep.language.graph import ONE, VARYING, ZERO, Index, Node, T, Var, apply, select
+from sweep.language.scope import Scope, at_start, day
+from sweep.language.strata import Strata
+from sweep.language.syntax import Clause, Syntax, Term, Transfer
+from sweep.language.system import Array, Flow, Label, Part, Pulse, System, initial_name
+
+RESERVED = ("t", "time", "date", "member", "sample", "parameter", "status")
+DISTRIBUTIONS = dict.fromkeys(("normal", "lognormal", "gamma", "beta"), ("mean", "sd"))
+DISTRIBUTIONS["uniform"] = ("low", "high")
+
+
+def _grouped(clauses: Iterable[Clause]) -> dict[str, list[Clause]]:
+    groups: dict[str, list[Clause]] = {}
+    for clause in clauses:
+        groups.setdefault(clause.target.value, []).append(clause)
+    return groups
+
+
+def _in_order(needs: Mapping[str, Iterable[str]], places: Mapping[str, Place]) -> list[str]:
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        circle = error.args[1][::-1]
+        chain = " needs ".join(f"`{name}`" for name in circle)
+        message = f"these definitions go in a circle: {chain}; give one of them a value"
+        raise ModelError(message, next(places[n] for n in circle if n in places)) from None
+
+
+class Checker:
+    """`labels` fills indices that have none. `series` and `fixed` name what the user supplies:
+    parameters that vary in time, and random variables that are set instead of drawn."""
+
+    def __init__(
+        self,
+        syntax: Syntax,
+        labels: Mapping[str, Sequence[Label]],
+        series: Iterable[str] = (),
+        fixed: Iterable[str] = (),
+    ) -> None:
+        self.syntax, self.strata = syntax, Strata(syntax, labels)
+        self.given_series, self.fixed = set(series), set(fixed)
+        self.definitions = _grouped([*syntax.definitions, *syntax.randoms])
+        self.randoms = _grouped(syntax.randoms)
+        self.places = {name: group[0].target.place for name, group in self.definitions.items()}
+        self.parameters: dict[str, Array] = {}
+        self.formulas: dict[str, Array] = {}
+        self.series: dict[str, tuple[Var, ...]] = {}
+        self.streams = 0
+        start = day(syntax.start.value, syntax.start.place) if syntax.start else None
+        self.scope = Scope(self.strata, self._states(), start)
+        self.system = self._system()
+
+    def _states(self) -> dict[str, tuple[Var, ...]]:
+        syntax = self.syntax
+        flowing = [term for f in syntax.flows for _, term in (*f.sources, *f.targets)]
+        pulsed = [term for f in syntax.pulses for _, term in (*f.sources, *f.targets)]
+        written = [clause.target for clause in syntax.equations]
+        if not flowing + written + pulsed:
+            raise ModelError("the model has no state; add an equation `x' = ...` or a flow")
+        uses: dict[str, list[Term]] = {}
+        for term in sorted(flowing + written + pulsed, key=lambda term: term.place.line):
+            uses.setdefault(term.value, []).append(term)
+        self.flowing = {term.value for term in flowing}
+        for term in written:
+            if term.value in self.flowing:
+                message = f"`{term.value}` has both an equation and flows; give it one or the other"
+                raise ModelError(message, term.place)
+        indices = [term for names, _ in syntax.indices for term in names]
+        defined = [group[0].target for group in self.definitions.values()]
+        seen: set[str] = set()
+        for term in (*indices, *(group[0] for group in uses.values()), *defined):
+            name = term.value
+            if name in RESERVED:
+                raise ModelError(f"`{name}` is reserved; call it `{name}_`, say", term.place)
+            if name in seen:
+                message = f"`{name}` is already a state; for its initial value write `{name}(0) =`"
+                taken = f"`{name}` is already an index; rename one of them"
+                raise ModelError(taken if name in self.strata.indices else message, term.place)
+            seen.add(name)
+        for clause in (*syntax.initials, *syntax.histories):
+            uses.get(clause.target.value, []).append(clause.target)
+        return {name: self.strata.declare(terms) for name, terms in uses.items()}
+
+    def _state(self, term: Term) -> tuple[Var, ...]:
+        if term.value not in self.scope.states:
+            hint = suggest(term.value, self.scope.states) or "; give it an equation or a flow"
+            raise ModelError(f"`{term.value}` is not a state{hint}", term.place)
+        return self.scope.states[term.value]
+
+    def _bound(self, node: Node, allowed: Iterable[Var], place: Place) -> Node:
+        for var in graph.ordered(node.free - set(allowed)):
+            message = (
+                f"the index `{var.name}` is not on the left; add over it: `sum(..., {var.name})`"
+            )
+            raise ModelError(message, place)
+        return node
+
+    def _listed(self, term: Term, indices: list[Var], read: Callable[[Term], Node]) -> Node:
+        """A value, or a list of them with one for each stratum."""
+        if term.kind != "list" or not indices:
+            return read(term)
+        var = indices[0]
+        if var.dimension not in self.strata.open and len(term.args) != var.size:
+            message = f"this list has {len(term.args)} values, but `{var.name}` has {var.size}"
+            raise ModelError(message, term.place)
+        items = enumerate(self._listed(item, indices[1:], read) for item in term.args)
+        return graph.add(*(select(graph.same(var, Index(None, i)), x, 0) for i, x in items))
+
+    def _array(
+        self,
+        clauses: list[Clause],
+        indices: tuple[Var, ...],
+        default: Node | None = None,
+        read: Callable[[Clause, Term], Node] | None = None,
+    ) -> Array:
+        """Join the lines that define one name. The specific overrides the general."""
+        value = default or ZERO
+        patterns: list[tuple[int | None, ...]] = []
+        for clause in sorted(clauses, key=lambda c: self._labelled(c.target)):
+            target = clause.target
+            own = self.strata.resolve(target, indices)
+            variables = [index.var for index in own if index.var]
+            if any(i.var and i.offset for i in own) or len(set(variables)) < len(variables):
+                raise ModelError("on the left, use each index once and unshifted", target.place)
+            pattern = tuple(None if index.var else index.offset for index in own)
+            if pattern in patterns and not (self.strata.open and self._labelled(target)):
+                raise ModelError(f"`{target.value}` is defined twice; remove one", target.place)
+            patterns.append(pattern)
+            self.scope.bound = frozenset(variables)
+            self.scope.special = self._sibling(clause, clauses, Array(indices, value))
+            node = self._listed(
+                clause.value,
+                variables,
+                lambda term, clause=clause: read(clause, term) if read else self.scope.read(term),  # type: ignore[misc]
+            )
+            self.scope.special = None
+            self._bound(node, variables, target.place)
+            pairs = list(zip(own, indices, strict=True))
+            node = graph.reindex(node, {i.var: Index(var) for i, var in pairs if i.var})
+            here = reduce(graph.both, [graph.same(i, var) for i, var in pairs if not i.var], ONE)
+            value = select(here, node, value)
+        if default is None and not self.strata.open:
+            self._covered(clauses[0].target, indices, patterns)
+        return Array(indices, value)
+
+    def _labelled(self, target: Term) -> int:
+        return sum(self.strata.var(subscript) is None for subscript in target.subscripts)
+
+    def _sibling(
+        self, clause: Clause, clauses: list[Clause], earlier: Array
+    ) -> Callable[[Term], Node | None]:
+        """Let one stratum use another's value, as in `w[old] = 2*w[young]`."""
+        initial = any(clause is other for other in self.syntax.initials)
+        name = clause.target.value
+
+        def special(term: Term) -> Node | None:
+            if term.value != name or not term.subscripts or term.called != initial:
+                return None
+            if name in self.scope.states and not initial:
+                return None
+            own = self.strata.resolve(term, earlier.indices)
+            for other in clauses:
+                if self.strata.resolve(other.target, earlier.indices) == own and (
+                    other.target.place.line >= clause.target.place.line and not self.strata.open
+                ):
+                    raise ModelError(
+                        f"define this stratum of `{name}` on an earlier line", term.place
+                    )
+            if not self._labelled(clause.target) or any(index.var for index in own):
+                raise ModelError(f"`{name}` is defined by itself; give it a value", term.place)
+            return earlier.at(own)
+
+        return special
+
+    def _covered(
+        self, target: Term, indices: tuple[Var, ...], patterns: list[tuple[int | None, ...]]
+    ) -> None:
+        if (None,) * len(indices) in patterns:
+            return
+        for cell in itertools.product(*(range(var.size) for var in indices)):
+            if not any(all(p in (None, c) for p, c in zip(x, cell, strict=True)) for x in patterns):
+                pairs = zip(indices, cell, strict=True)
+                labels = ", ".join(str(self.strata.labels[v.dimension][c]) for v, c in pairs)
+                message = f"`{target.value}[{labels}]` is not defined; add it, or a general line"
+                raise ModelError(message, target.place)
+
+    def _draw(self, clause: Clause, term: Term, indices: tuple[Var, ...]) -> Node:
+        if not any(clause is other for other in self.syntax.randoms):
+            return self.scope.read(term)
+        if term.kind != "name" or term.value not in DISTRIBUTIONS:
+            raise ModelError(f"the distributions are {', '.join(DISTRIBUTIONS)}", term.place)
+        first, second = DISTRIBUTIONS[term.value]
+        keywords = dict(term.keywords)
+        if term.args or sorted(key for key, _ in term.keywords) != sorted((first, second)):
+            raise ModelError(f"write `{term.value}({first}=..., {second}=...)`", term.place)
+        if clause.target.value in self.fixed:
+            return ZERO
+        interval = ZERO
+        if clause.every:
+            every = self.scope.parameter(clause.every, "`every`")
+            self.scope.check(apply("lt", 0, every), "`every` must be above 0", clause.every.place)
+            interval = apply("max", apply("floor", T / every), 0)
+            a, b = self.scope.read(keywords[first]), self.scope.read(keywords[second])
+        else:
+            what = "without `every`, a variable is drawn once, but this one"
+            a, b = (self.scope.parameter(keywords[key], what) for key in (first, second))
+        if not (a.flags | b.flags) & VARYING:
+            spread = apply("le", a if first == "low" else 0, b)
+            message = "`high` is below `low`" if first == "low" else "`sd` is negative"
+            self.scope.check(spread, message, term.place)
+        stream = ZERO
+        for index, var in zip(self.strata.resolve(clause.target, indices), indices, strict=True):
+            stream = stream * var.size + graph.position(index)
+        return graph.make("draw", [stream + self.streams, interval, a, b], term.value)
+
+    def _define(self, name: str) -> None:
+        clauses = self.definitions[name]
+        indices = self.strata.declare(clause.target for clause in clauses)
+        value = self._array(clauses, indices, read=lambda c, term: self._draw(c, term, indices))
+        self.streams += value.size * (name in self.randoms)
+        if name in self.given_series:
+            self.series[name] = indices
+            value = Array(indices, graph.reference("series", name, indices, T))
+        if value.value.flags & VARYING:
+            if any(t.value == name and not (t.subscripts or t.called) for t in self.syntax.new):
+                value = value.map(lambda node: graph.make("mark", [node], "new"))
+            self.formulas[name] = self.scope.values[name] = value
+        else:
+            self.parameters[name] = value
+            self.scope.values[name] = Array(indices, graph.reference("param", name, indices))
+
+    def _needs(self, name: str) -> list[str]:
+        needs = []
+        for clause in self.definitions[name]:
+            terms = [*clause.value.walk(), *(clause.every.walk() if clause.every else ())]
+            random = any(clause is other for other in self.randoms.get(name, ()))
+            for term in terms[random:]:
+                sibling = term.value == name and term.subscripts
+                if term.kind == "name" and term.value in self.definitions and not sibling:
+                    needs.append(term.value)
+        return needs
+
+    def _initial(self, clause: Clause, term: Term) -> Node:
+        node = self.scope.read(term)
+        for state in graph.names([node], "state", "past"):
+            message = f"an initial value cannot use the state `{state}`; write `{state}(0)`"
+            raise ModelError(message, term.place)
+        if any(n.op == "draw" for n in graph.walk([node])):
+            raise ModelError("an initial value can use only what is drawn once", term.place)
+        return at_start(node)
+
+    def _history(self, clause: Clause, term: Term) -> Node:
+        node = self.scope.read(term)
+        for state in graph.names([node], "state", "past"):
+            message = f"a history may use `t` and `{state}(0)`, but not the state `{state}`"
+            raise ModelError(message, term.place)
+        return node
+
+    def _flow(self, transfer: Transfer) -> Flow:
+        sources, targets = (
+            tuple(Part(n, t.value, self.strata.resolve(t, self._state(t))) for n, t in side)
+            for side in (transfer.sources, transfer.targets)
+        )
+        indices = [index for part in (*sources, *targets) for index in part.indices]
+        variables = tuple(dict.fromkeys(index.var for index in indices if index.var))
+        self.scope.bound = frozenset(variables)
+        rate = self._bound(self.scope.read(transfer.rate), variables, transfer.rate.place)
+        rate = select(reduce(graph.both, map(graph.within, indices), ONE), rate, ZERO)
+        return Flow(sources, targets, Array(variables, rate), transfer.rate.place)
+
+    def _pulse(self, transfer: Transfer) -> Pulse:
+        flow = self._flow(transfer)
+        at, every, until = (
+            term
+            and self._bound(
+                self.scope.parameter(term, "a pulse's time"), flow.rate.indices, term.place
+            )
+            for term in (transfer.at, transfer.every, transfer.until)
+        )
+        if every and transfer.every:
+            self.scope.check(apply("lt", 0, every), "`every` must be above 0", transfer.every.place)
+        return Pulse(flow, at or ZERO, every, until)
+
+    def _disease_free(self) -> dict[str, tuple[Array, Array]]:
+        settings = {}
+        for name, clauses in _grouped(self.syntax.disease_free).items():
+            indices = self._state(clauses[0].target)
+            what = "a disease-free value"
+            values = self._array(
+                clauses, indices, ZERO, lambda _, t, w=what: self.scope.parameter(t, w)
+            )  # type: ignore[misc]
+            settings[name] = self._array(clauses, indices, ZERO, lambda *_: ONE), values
+        return settings
+
+    def _infected(self) -> list[str]:
+        for term in self.syntax.infected:
+            self._state(term)
+            if self._labelled(term):
+                message = f"list `{term.value}` whole: all of its strata are infected, or none"
+                raise ModelError(message, term.place)
+        return list(dict.fromkeys(term.value for term in self.syntax.infected))
+
+    def _system(self) -> System:
+        syntax, scope, states = self.syntax, self.scope, self.scope.states
+        for name in _in_order({name: self._needs(name) for name in self.definitions}, self.places):
+            self._define(name)
+        for clause in (*syntax.initials, *syntax.histories):
+            self._state(clause.target)
+        initials, equations = _grouped(syntax.initials), _grouped(syntax.equations)
+        self.places |= {initial_name(n): group[0].target.place for n, group in initials.items()}
+        flows = [self._flow(transfer) for transfer in syntax.flows]
+        rates, histories = {}, {}
+        for name, indices in states.items():
+            key = initial_name(name)
+            self.parameters[key] = self._array(initials.get(name, []), indices, ZERO, self._initial)
+            if name in equations:
+                rates[name] = self._array(equations[name], indices)
+            else:
+                effects = (flow.effect(flow.rate.value, name, indices) for flow in flows)
+                rates[name] = Array(indices, graph.add(*effects))
+        for name, clauses in _grouped(syntax.histories).items():
+            start = graph.reference("param", initial_name(name), states[name])
+            histories[name] = self._array(clauses, states[name], start, self._history)
+        pulses = [self._pulse(transfer) for transfer in syntax.pulses]
+        scope.bound = frozenset()
+        period = None
+        if syntax.period:
+            period = self._bound(
+                scope.parameter(syntax.period, "the period"), (), syntax.period.place
+            )
+            scope.check(apply("lt", 0, period), "the period must be above 0", syntax.period.place)
+        needs = {name: graph.names([a.value], "param") for name, a in self.parameters.items()}
+        infected = self._infected()
+        return System(
+            rates=rates,
+            parameters={name: self.parameters[name] for name in _in_order(needs, self.places)},
+            labels=self.strata.labels,
+            indices=self.strata.indices,
+            formulas=self.formulas,
+            series=self.series,
+            histories=histories,
+            flows=flows,
+            pulses=pulses,
+            compartments=frozenset((*self.flowing, *infected)),
+            randoms=frozenset(self.randoms) - self.fixed,
+            infected=infected,
+            new=[replace(scope, summing=1).read(term) for term in syntax.new],
+            disease_free=self._disease_free(),
+            period=period,
+            start=scope.start,
+            checks=tuple(scope.checks),
+        )

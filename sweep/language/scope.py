@@ -1,0 +1,280 @@
+"""Give an expression its meaning: look up names, and check what may stand where."""
+
+import datetime
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import reduce
+
+from sweep.errors import ModelError, Place, suggest
+from sweep.language import calculus, graph, schedules
+from sweep.language.graph import ONE, VARYING, ZERO, Index, Node, T, Var, apply, select
+from sweep.language.strata import Strata
+from sweep.language.syntax import Term
+from sweep.language.system import Array, Check, initial_name
+
+RC = graph.reference("param", "@Rc")  # worked out before a run, like a parameter
+MAX_DEPTH = 200
+MAX_NODES = 100_000
+MAX_SUMS = 8
+_UNARY = ("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "tanh", "floor")
+_FUNCTIONS = (*_UNARY, "min", "max", "mod", "sum", "steps", "linear")
+_KEPT = (*graph.SUMMARIES, "cumulative", "rise")
+_ALIASES = {"ln": "log(x)", "pow": "x^y", "ceil": "-floor(-x)", "e": "exp(x)"}
+
+
+def day(text: str, place: Place | None = None) -> datetime.date:
+    try:
+        return datetime.date.fromisoformat(text)
+    except ValueError:
+        raise ModelError(f'"{text}" is no date; write it like "2020-02-25"', place) from None
+
+
+def at_start(root: Node) -> Node:
+    """An expression's value at t = 0."""
+
+    def rule(node: Node) -> Node | None:
+        if node.op == "state":
+            return graph.reference("param", initial_name(node.data[0]), node.data[1])
+        return -graph.add(*node.args) if node.op == "t" else None
+
+    return graph.rewriter(rule)(root)
+
+
+@dataclass
+class Scope:
+    """The names that an expression can use. `keeping` allows summaries and bare indexed names."""
+
+    strata: Strata
+    states: dict[str, tuple[Var, ...]]
+    start: datetime.date | None
+    values: dict[str, Array] = field(default_factory=dict)
+    checks: list[Check] = field(default_factory=list)
+    keeping: bool = False
+    bound: frozenset[Var] = frozenset()  # the indices of the statement being read
+    summing: int = 0
+    special: Callable[[Term], Node | None] | None = None  # first say on each name
+
+    def read(self, term: Term) -> Node:
+        node = self._read(term)
+        if node.depth > MAX_DEPTH:
+            message = f"written out, this is nested deeper than the limit of {MAX_DEPTH}"
+            raise ModelError(message, term.place)
+        return node
+
+    def parameter(self, term: Term, what: str) -> Node:
+        node = self.read(term)
+        self._constant(node, what, term.place)
+        return node
+
+    def _constant(self, node: Node, what: str, place: Place) -> None:
+        if node.flags & ~graph.PARAMETER:
+            states = graph.names([node], "state", "past")
+            cause = f"the state `{states[0]}`" if states else "time"
+            raise ModelError(f"{what} depends on {cause}; it may use only parameters", place)
+
+    def check(self, holds: Node, message: str, place: Place, strict: bool = True) -> None:
+        if holds is ZERO:
+            raise ModelError(message, place)
+        if holds is not ONE:
+            self.checks.append(Check(holds, message, place, strict))
+
+    def _read(self, term: Term) -> Node:
+        if term.kind == "name":
+            return self._name(term)
+        if term.kind == "number":
+            return graph.const(term.value)
+        if term.kind == "text":
+            date = day(term.value, term.place)
+            if self.start is None:
+                raise ModelError("a date needs a line such as `start: 2020-01-22`", term.place)
+            return graph.const((date - self.start).days)
+        if term.kind == "list":
+            message = "a list gives one value for each stratum; use round brackets to group"
+            raise ModelError(message, term.place)
+        if term.kind == "tuple":
+            message = "a pair belongs in `steps(...)` or `linear(...)`; decimals take a point"
+            raise ModelError(message, term.place)
+        return self._operator(term, [self.read(arg) for arg in term.args])
+
+    def _operator(self, term: Term, args: list[Node]) -> Node:
+        match term.kind:
+            case "if":
+                return select(*args)
+            case "^":
+                return apply("pow", *args)
+            case "sign":
+                return -args[0] if term.value == "-" else args[0]
+            case "not":
+                return apply("eq", args[0], 0)
+            case "and":
+                return reduce(graph.both, args)
+            case "or":
+                return reduce(lambda a, b: select(a, a, b), args)
+        rest = list(zip(term.value, args[1:], strict=True))
+        if term.kind == "+":
+            return graph.add(args[0], *(x if sign == "+" else -x for sign, x in rest))
+        if term.kind == "*":
+            return reduce(lambda a, b: a * b[1] if b[0] == "*" else a / b[1], rest, args[0])
+        pairs = zip(args, rest, strict=False)
+        return reduce(graph.both, [_compare(sign, a, b) for a, (sign, b) in pairs])
+
+    def _name(self, term: Term) -> Node:
+        name = term.value
+        if self.special and (node := self.special(term)):
+            return node
+        if name in self.states:
+            indices = self.states[name]
+            return self._own(term, Array(indices, graph.reference("state", name, indices)))
+        if name in self.values:
+            return self._own(term, self.values[name])
+        if name in (*_FUNCTIONS, *_KEPT) and term.called and not term.subscripts:
+            return self._function(term)
+        if name in self.strata.indices:
+            return self._own(term, Array((), self._index_value(term)))
+        simple = {"t": T, "pi": graph.const(math.pi), "π": graph.const(math.pi)}
+        if self.keeping:
+            simple |= {"Rc": RC, "Rt": graph.make("Rt")}
+        if name in simple and term.called:
+            raise ModelError(f"write `{name}*(...)` to multiply", term.place)
+        if name in simple:
+            return self._own(term, Array((), simple[name]))
+        if name in _FUNCTIONS or (self.keeping and name in _KEPT):
+            raise ModelError(f"`{name}` is a function; write `{name}(...)`", term.place)
+        known = [*self.states, *self.values, *simple, *_FUNCTIONS, *(_KEPT * self.keeping)]
+        hint = f"; write `{_ALIASES[name]}`" if name in _ALIASES else suggest(name, known)
+        hint = hint or f"; define it in the model, as in `{name} = 1`"
+        raise ModelError(f"unknown name `{name}`{hint}", term.place)
+
+    def _index_value(self, term: Term) -> Node:
+        var = self.strata.indices[term.value]
+        labels = self.strata.labels[var.dimension]
+        numbers = [label for label in labels if isinstance(label, int)]
+        if len(numbers) < len(labels):
+            message = f"the labels of `{var.name}` are not numbers; use a parameter `x[{var.name}]`"
+            raise ModelError(message, term.place)
+        picks = (select(graph.same(var, Index(None, i)), x, 0) for i, x in enumerate(numbers))
+        if not numbers or numbers == list(range(numbers[0], numbers[0] + len(numbers))):
+            return graph.position(var) + (numbers or [0])[0]
+        return graph.add(*picks)
+
+    def _own(self, term: Term, value: Array) -> Node:
+        """A model's own name, with its strata and its time."""
+        if not term.subscripts and (self.keeping or self.summing):
+            indices = tuple(map(Index, value.indices))
+        else:
+            indices = self.strata.resolve(term, value.indices)
+        node = value.at(indices)
+        if term.called:
+            node = self._then(term, node)
+        return select(reduce(graph.both, map(graph.within, indices), ONE), node, ZERO)
+
+    def _then(self, term: Term, node: Node) -> Node:
+        name = term.value
+        when = self.read(term.args[0]) if len(term.args) == 1 and not term.keywords else ONE
+        if when is ZERO:
+            node = at_start(node)
+            self._constant(node, f"`{name}(0)`", term.place)
+            return node
+        slope = calculus.derivative(when, lambda leaf: ONE if leaf is T else None)
+        if slope is not ONE:
+            raise ModelError(
+                f"brackets after `{name}` hold `0` or `t - lag`; write `{name}*(...)` to multiply",
+                term.place,
+            )
+        line = calculus.affine(when)
+        lag = -line[1] if line else when
+        lag_text = f"the lag of `{name}`"
+        self._constant(lag, lag_text, term.place)
+        if not node.flags & VARYING and not graph.names([node], "series") and lag is not ZERO:
+            return node
+        named = ", ".join(f"`{p}`" for p in graph.names([lag], "param"))
+        message = (
+            f"{lag_text}{f' ({named})' if named else ''} is negative; a lag looks back in time"
+        )
+        self.check(apply("le", 0, lag), message, term.place)
+        node = calculus.delayed(node, lag)
+        if len(graph.walk([node])) > MAX_NODES:
+            message = f"written out, this is over the limit of {MAX_NODES:,} operations"
+            raise ModelError(message, term.place)
+        return node
+
+    def _function(self, term: Term) -> Node:
+        name, count = term.value, len(term.args)
+        if term.keywords:
+            raise ModelError(f"`{name}` takes no keywords", term.keywords[0][1].place)
+        if name == "sum":
+            return self._sum(term)
+        if name in ("steps", "linear"):
+            return self._schedule(term)
+        if name in _KEPT:
+            return self._kept(term)
+        if count < 2 if name in ("min", "max") else count != (2 if name == "mod" else 1):
+            hint = "; for the extreme over time, keep `peak(x)` or `trough(x)`" * (name[0] == "m")
+            wanted = "one argument" if name in _UNARY else "two arguments"
+            raise ModelError(f"`{name}` takes {wanted}{hint * (name != 'mod')}", term.place)
+        args = [self.read(arg) for arg in term.args]
+        if name == "mod":
+            return args[0] - args[1] * apply("floor", args[0] / args[1])
+        return apply(name, args[0]) if count == 1 else reduce(lambda a, b: apply(name, a, b), args)
+
+    def _sum(self, term: Term) -> Node:
+        self.summing += 1
+        body = self.read(term.args[0])
+        self.summing -= 1
+        over = []
+        for arg in term.args[1:]:
+            if arg.kind != "name" or arg.value not in self.strata.indices:
+                raise ModelError("`sum` adds over an index, as in `sum(I[age], age)`", arg.place)
+            over.append(self.strata.indices[arg.value])
+        if not over:
+            written = {self.strata.var(s) for t in term.args[0].walk() for s in t.subscripts}
+            if written & body.free & self.bound:
+                message = "say which index to add over, as in `sum(I[age], age)`"
+                raise ModelError(message, term.place)
+        if body.level + len(over or body.free) > MAX_SUMS:
+            raise ModelError(f"sums are nested deeper than the limit of {MAX_SUMS}", term.place)
+        return graph.total(body, over or graph.ordered(body.free))
+
+    def _schedule(self, term: Term) -> Node:
+        points = []
+        for pair in term.args:
+            if pair.kind != "tuple" or len(pair.args) != 2:
+                message = f"`{term.value}` takes (time, value) pairs, as in `(0, 4.8), (34, 0.77)`"
+                raise ModelError(message, pair.place)
+            time = self.parameter(pair.args[0], "a schedule's time")
+            if points:
+                rising = apply("le", points[-1][0], time)
+                self.check(rising, "a schedule's times must not go back", pair.place, strict=False)
+            points.append((time, self.read(pair.args[1])))
+        return schedules.steps(points) if term.value == "steps" else schedules.linear(points)
+
+    def _kept(self, term: Term) -> Node:
+        name = term.value
+        if not self.keeping:
+            raise ModelError(f"`{name}` belongs in `keep`, not in the model", term.place)
+        if len(term.args) > (3 if name in graph.SUMMARIES else 1):
+            usage = f"`{name}(x)` or `{name}(x, from, to)`" if name in graph.SUMMARIES else "one"
+            raise ModelError(f"too many arguments: `{name}` takes {usage}", term.place)
+        inner = self.read(term.args[0])
+        if name != "rise" and inner.flags & (graph.SUMMARY | graph.OUTPUTS):
+            raise ModelError(
+                f"`{name}` works during the run, so it cannot hold a summary or `rise`; "
+                "keep the series, and reduce it with xarray",
+                term.place,
+            )
+        if name not in graph.SUMMARIES:
+            return graph.make(name, [inner])
+        edges = [self.parameter(arg, "a window's edge") for arg in term.args[1:]]
+        start, end = [*edges, *[ZERO, graph.INFINITY][len(edges) :]]
+        if len(edges) == 2:
+            self.check(
+                apply("le", start, end), "this window ends before it starts", term.place, False
+            )
+        return graph.make(name, [inner, start, end])
+
+
+def _compare(sign: str, a: Node, b: Node) -> Node:
+    if sign in ("==", "!="):
+        return apply("eq", a, b) if sign == "==" else apply("eq", apply("eq", a, b), 0)
+    return apply("le" if "=" in sign else "lt", *((a, b) if "<" in sign else (b, a)))
