@@ -1,0 +1,81 @@
+"""Statuses: count them, and say what they mean."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep_kernels.abi import Status
+
+FLAGS = [status for status in Status if status is not Status.STIFF]
+
+# The cause, and the remedy.
+MESSAGES = {
+    Status.NOT_FINITE: (
+        "became infinite or NaN",
+        "Look for a division by 0, a root or log of a negative value, or growth without bound",
+    ),
+    Status.STEP_TOO_SMALL: (
+        "needed a step too small to take",
+        "The solution probably blows up there; if not, set `atol`",
+    ),
+    Status.BUDGET_SPENT: ("ran out of steps", "Raise `max_steps`, or loosen `rtol` or `atol`"),
+    Status.NEGATIVE: (
+        "had a compartment go negative, and kept their values",
+        "Look for an outflow that goes on when its compartment is empty",
+    ),
+    Status.INVALID_PARAMETER: (
+        "had an invalid parameter",
+        "A parameter is NaN, or an initial value is not finite",
+    ),
+    Status.CHATTERING: (
+        "had a switch on the state flip without end",
+        'Smooth the switch, with `tanh` say, or decide once a step with method="map"',
+    ),
+    Status.PENDING: ("are not computed yet", "Call `sweep.resume`"),
+    Status.NEGATIVE_RATE: (
+        "had a negative rate",
+        "A flow of whole people runs one way; write the other as a flow of its own",
+    ),
+    Status.UNSETTLED: (
+        "have no disease-free state, because the model does not settle without infection",
+        "Give one with `disease-free:`",
+    ),
+    Status.NO_THRESHOLD: (
+        "break an assumption of the next-generation method",
+        "New infections and transfers must not be negative, infection must not arise from nothing, "
+        "and every infected compartment must drain at a rate",
+    ),
+}
+
+
+def status_attributes() -> dict[str, Any]:
+    return {
+        "long_name": "how each point ended",
+        "flag_values": np.array(FLAGS, np.int8),
+        "flag_meanings": " ".join(status.name.lower() for status in FLAGS),
+    }
+
+
+@dataclass
+class Tally:
+    """How many points have each status other than OK, and the flat position of the first."""
+
+    counts: dict[Status, int] = field(default_factory=dict)
+    examples: dict[Status, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, status: NDArray[np.int8], places: NDArray[np.int64]) -> "Tally":
+        """`places` holds the flat position of each status, in rising order."""
+        found = np.unique(status.ravel(), return_index=True, return_counts=True)
+        rows = [
+            (Status(code), first, count) for code, first, count in zip(*found, strict=True) if code
+        ]
+        return cls({s: int(n) for s, _, n in rows}, {s: int(places[i]) for s, i, _ in rows})
+
+    def add(self, other: "Tally") -> None:
+        for status, count in other.counts.items():
+            self.counts[status] = self.counts.get(status, 0) + count
+            first = other.examples[status]
+            self.examples[status] = min(self.examples.get(status, first), first)
