@@ -1,0 +1,206 @@
+"""Where a model settles without infection."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from sweep.analysis.generations import AT, frozen, instantaneous
+from sweep.analysis.infections import Split
+from sweep.analysis.terms import STATES
+from sweep.compiler.kernel import Batch, Result, Settings
+from sweep.compiler.solver import Solver
+from sweep.execution.grid import compute
+from sweep.language import calculus, graph
+from sweep.language.graph import INFINITY, ZERO, Index, Node, Var, apply, select
+from sweep.language.system import Array, Pulse, System, array, initial_name
+from sweep_kernels.abi import Status
+
+
+def final(value: Node, end: Node = INFINITY) -> Node:
+    return graph.make("final", [value, ZERO, end])
+
+
+def starred(name: str) -> str:
+    """A state of the model without infection. It has an initial value of its own."""
+    return f"{name}*"
+
+
+def _groups(parts: Split) -> list[set[str]]:
+    """Compartments that hold the same kind of individual: hosts apart from vectors."""
+    groups: list[set[str]] = []
+    for entry in parts.entries:
+        joined = {entry.row, *entry.sources}
+        for group in [group for group in groups if group & joined]:
+            groups.remove(group)
+            joined |= group
+        groups.append(joined)
+    return groups
+
+
+def _restored(system: System, parts: Split, name: str) -> Node:
+    """A state's initial value, with its share of the infected of its stratum given back."""
+    group = next((sorted(group) for group in _groups(parts) if name in group), None)
+    if group is None:
+        return system.initial(name)
+    own = {var.dimension: var for var in reversed(system.rates[name].indices)}
+    for other in group:
+        own = {
+            d: v for d, v in own.items() if d in [i.dimension for i in system.rates[other].indices]
+        }
+
+    def total(names: Iterable[str], value: Callable[[str], Node]) -> Node:
+        sums = []
+        for other in names:
+            indices = system.rates[other].indices
+            kept = {d: next(var for var in indices if var.dimension == d) for d in own}
+            summed = graph.total(value(other), [v for v in indices if v not in kept.values()])
+            sums.append(graph.reindex(summed, {kept[d]: Index(var) for d, var in own.items()}))
+        return graph.add(*sums)
+
+    pools = [other for other in group if other not in system.infected]
+    infected = total((other for other in group if other in system.infected), system.initial)
+    pool, count = total(pools, system.initial), total(pools, lambda _: graph.ONE)
+    share = select(apply("lt", 0, pool), system.initial(name) / pool, graph.ONE / count)
+    return system.initial(name) + infected * share
+
+
+def seeds(pulse: Pulse, system: System) -> bool:
+    """Whether a pulse brings infection in, which has no part in a threshold."""
+    changes = [part for part in pulse.flow.net() if part.state in system.infected]
+    return bool(changes) and all(part.count > 0 for part in changes)
+
+
+class Uninfected:
+    """The model without infection, cut down to the states that `roots` depend on.
+
+    `at` freezes the coefficients at that time. `at_rest` turns an expression in the
+    model's states into one in those of `system`.
+    """
+
+    def __init__(
+        self,
+        model: System,
+        parts: Split,
+        roots: Iterable[Node],
+        at: float | None = None,
+    ) -> None:
+        line, change = parts.linearisation, (lambda node: node) if at is None else frozen
+        star = graph.rewriter(
+            lambda node: (
+                graph.reference(node.op, starred(node.data[0]), node.data[1], *node.args)
+                if node.op in STATES
+                else None
+            )
+        )
+        self.at_rest = lambda node: star(change(calculus.unmarked(line.healthy(node))))
+        pulses = [pulse for pulse in model.pulses if not seeds(pulse, model)]
+        rates, parameters = {}, {**model.parameters, AT.data[0]: Array((), graph.const(at or 0))}
+        pending = [name for root in roots for name in line.others(root)]
+        self.pulses: list[Pulse] = []
+        while pending:
+            name = pending.pop(0)
+            if starred(name) in rates:
+                continue
+            indices, start = model.rates[name].indices, _restored(model, parts, name)
+            rate = line.healthy(model.rates[name].value)
+            pinned = ZERO
+            if name in model.disease_free:
+                pinned, value = (a.value for a in model.disease_free[name])
+                start, rate = select(pinned, value, start), select(pinned, 0, rate)
+            rates[starred(name)] = Array(indices, self.at_rest(rate))
+            parameters[initial_name(starred(name))] = Array(indices, start)
+            pending += line.others(rate)
+            for pulse in pulses if pinned is not graph.ONE else ():
+                amount = line.healthy(pulse.flow.rate.value)
+                if amount is not ZERO and name in [part.state for part in pulse.flow.net()]:
+                    self.pulses += [pulse] * (pulse not in self.pulses)
+                    pending += line.others(amount)
+        self.system = System(
+            rates=rates,
+            parameters=parameters,
+            labels=model.labels,
+            series=model.series,
+            histories={starred(n): a for n, a in model.histories.items() if starred(n) in rates},
+            checks=model.checks,
+            compartments=frozenset(map(starred, model.compartments)) & set(rates),
+            randoms=model.randoms,
+        )
+
+
+def extend(batch: Batch, system: System) -> Batch:
+    """The batch, with those of a system's parameters that it lacks."""
+    batch = Batch(batch.size, dict(batch.values), batch.series)
+    for name, value in system.parameters.items():
+        if name not in batch.values:
+            batch.values[name] = compute(value, batch)[:, 0]
+    return batch
+
+
+class Rest:
+    """Finds where a system without time comes to rest, and evaluates `wanted` there."""
+
+    def __init__(self, system: System, wanted: Iterable[Node], shared: frozenset[str]) -> None:
+        self.system = system
+        self.wanted = {node: final(instantaneous(node)) for node in wanted}
+        steady = replace(system, rates={n: a.map(instantaneous) for n, a in system.rates.items()})
+        self.solver = Solver(steady, tuple(self.wanted.values()), "settle", shared=shared)
+        nodes = graph.walk(rate.value for rate in system.rates.values())
+        self.lags = [array(node.args[0]) for node in nodes if node.op == "past"]
+        halfway = graph.reference("param", "@end") * (1 / math.sqrt(2))
+        self.ends = {
+            n: (final(system.state(n)), final(system.state(n), halfway)) for n in system.rates
+        }
+        ends = tuple(node for pair in self.ends.values() for node in pair)
+        self.simulator = Solver(system, ends, "auto", Settings(rtol=1e-10), shared)
+
+    def __call__(self, batch: Batch) -> Result:
+        batch = extend(batch, self.system)
+        restless = self._wait(batch) if self.lags else np.zeros(0, int)
+        result = self.solver(batch, np.zeros(0))
+        result.status[restless[result.status[restless] == Status.OK]] = Status.UNSETTLED
+        answers = {node: result.answers[own][:, 0] for node, own in self.wanted.items()}
+        for values in answers.values():
+            values[restless] = np.nan
+        return Result(result.status, answers)
+
+    def _wait(self, batch: Batch) -> np.ndarray:
+        """With delays, what is conserved includes those in transit, so only a run can tell.
+
+        Moves the batch's initial values to where the run ends, and returns the points still moving.
+        """
+        lags = (compute(lag, batch) for lag in self.lags)
+        longest = reduce(np.fmax, (lag.reshape(len(lag), -1).max(axis=1) for lag in lags))
+        batch.values["@end"] = np.broadcast_to(
+            50 * np.where(longest > 0, longest, 1), batch.size
+        ).copy()
+        rest = {n: np.zeros((batch.size, *rate.shape)) for n, rate in self.system.rates.items()}
+        moving = np.arange(batch.size)
+        for _ in range(6):
+            result = self.simulator(batch.subset(moving), np.zeros(0))
+            late, early = (
+                np.hstack(
+                    [
+                        result.answers[pair[i]].reshape(len(moving), -1)
+                        for pair in self.ends.values()
+                    ]
+                )
+                for i in (0, 1)
+            )
+            for name, (node, _) in self.ends.items():
+                indices = self.system.rates[name].indices
+                rest[name][moving] = arranged(result.answers[node][:, 0], node, indices)
+            moving = moving[~(abs(late - early).max(axis=1) <= 1e-8 * abs(late).max(axis=1))]
+            if not len(moving):
+                break
+            batch.values["@end"] *= 8
+        batch.values |= {initial_name(name): np.nan_to_num(values) for name, values in rest.items()}
+        return moving
+
+
+def arranged(values: np.ndarray, node: Node, indices: tuple[Var, ...]) -> np.ndarray:
+    """A kernel's answer for `node`, which has its indices sorted, with them in the given order."""
+    order = graph.ordered(node.free)
+    return values.transpose(0, *(1 + order.index(var) for var in indices))

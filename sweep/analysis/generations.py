@@ -1,0 +1,101 @@
+"""The next-generation matrix (van den Driessche and Watmough 2002), as expressions."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from sweep.analysis.infections import Split, split
+from sweep.errors import ModelError
+from sweep.language import calculus, graph
+from sweep.language.graph import ZERO, Node, T, Var
+from sweep.language.system import System
+
+AT = graph.reference("param", "@at")
+
+
+def instantaneous(root: Node) -> Node:
+    """With every lag taken as 0. The total that an infection causes does not depend on when."""
+
+    def rule(node: Node) -> Node | None:
+        return (
+            graph.make("state", (), node.data)
+            if node.op == "past"
+            else T
+            if node.op == "t"
+            else None
+        )
+
+    return graph.rewriter(rule)(root)
+
+
+def frozen(root: Node) -> Node:
+    """With the coefficients as they are at `AT`, and random rates at their means."""
+
+    def rule(node: Node) -> Node | None:
+        if node.op == "draw":
+            return (node.args[2] + node.args[3]) / 2 if node.data == "uniform" else node.args[2]
+        return AT if node.op == "t" else None
+
+    return graph.rewriter(rule)(root)
+
+
+@dataclass(frozen=True)
+class Block:
+    """The entries of F or V for one pair of compartments, over their strata."""
+
+    in_f: bool
+    row: str
+    rows: tuple[Var, ...]
+    column: str
+    columns: tuple[Var, ...]
+    value: Node
+
+
+def blocks(parts: Split) -> list[Block]:
+    found = []
+    for in_f, rates in ((True, parts.new), (False, parts.moves)):
+        for row in parts.spreading:
+            rate = instantaneous(rates[row].value)
+            for column in parts.linearisation.carriers(rate):
+                columns = calculus.primed(rates[column].indices)
+                value = calculus.partial(rate, column, columns)
+                found.append(
+                    Block(in_f, row, rates[row].indices, column, columns, value if in_f else -value)
+                )
+    return found
+
+
+def radius(parts: Split, change: Callable[[Node], Node], entries: Iterable[Block] = ()) -> Node:
+    """The spectral radius of F/V, or a negative number where the method does not apply."""
+    offsets, n, m = {}, 0, 0
+    for name in parts.spreading:
+        offsets[name], n = n, n + parts.new[name].size
+        m = n if parts.new[name].value is not ZERO else m
+    entries = list(entries) or blocks(parts)
+    layout = tuple((b.in_f, offsets[b.row], b.rows, offsets[b.column], b.columns) for b in entries)
+    return graph.make("radius", [change(block.value) for block in entries], (n, m, layout))
+
+
+def momentary(system: System) -> Node:
+    """`Rt`: the reproduction number with the uninfected and the coefficients as they are now."""
+    parts = split(system, momentary=True)
+    value = radius(parts, parts.linearisation.restored)
+    return graph.select(graph.apply("le", 0, value), value, float("nan"))
+
+
+def require_steady(system: System, roots: Iterable[Node], pulsed: bool) -> None:
+    nodes = graph.walk(roots)
+    if not pulsed and not any(node.op == "t" for node in nodes):
+        return
+    varying = {node for node in nodes if node.flags & graph.TIME}
+    named = [
+        n
+        for n, a in system.formulas.items()
+        if a.value in varying and not a.value.flags & graph.STATE
+    ]
+    cause = (
+        f"`{named[0]}` varies" if named else "the coefficients vary" if varying else "pulses act"
+    )
+    raise ModelError(
+        f"{cause} in time, so there is no one reproduction number; freeze the coefficients with "
+        "`at=`, add `period:` if they repeat, or keep `Rt` in a run"
+    )

@@ -1,0 +1,174 @@
+"""Tell new infections from every other way in or out of an infected compartment."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from sweep.analysis.terms import Linearisation, Term
+from sweep.errors import ModelError
+from sweep.language import graph
+from sweep.language.system import Array, Flow, System
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One term of an infected compartment's rate."""
+
+    row: str
+    term: Term
+    new: bool
+    sources: frozenset[str]  # the compartments that its people come from
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The linearised rate of each infected compartment is `new` plus `moves`.
+
+    Both are linear in the infected states, delayed or not, with the uninfected in their
+    coefficients. `spreading` lists the compartments that can lead to new infections, those that
+    receive them first. The others cannot change the threshold.
+    """
+
+    new: dict[str, Array]
+    moves: dict[str, Array]
+    spreading: tuple[str, ...]
+    entries: tuple[Entry, ...]
+    linearisation: Linearisation
+
+
+def _from_flow(flow: Flow, system: System, line: Linearisation) -> list[Entry]:
+    parts = flow.net()
+    taken = frozenset(part.state for part in parts if part.count < 0)
+    entries = []
+    for part in (part for part in parts if part.state in line.infected):
+        for term in line.terms(flow.rate.value):
+            infects = part.count > 0 and taken.isdisjoint(line.infected) and (taken or term.pools)
+            value = flow.received(
+                term.value, replace(part, count=abs(part.count)), system.rates[part.state].indices
+            )
+            own = replace(term, value=value, sign=term.sign if part.count > 0 else -term.sign)
+            new = bool(infects or (term.pools and term.delayed))
+            entries.append(Entry(part.state, own, new, taken if part.count > 0 else frozenset()))
+    return entries
+
+
+def _from_equations(names: list[str], system: System, line: Linearisation) -> list[Entry]:
+    terms = {name: line.terms(rate.value) for name, rate in system.rates.items()}
+    losses = {name: [term for term in own if term.sign < 0] for name, own in terms.items()}
+
+    def corrects(name: str, term: Term) -> bool:
+        """A loss that is part of the incidence, as in `force - force(t - tau)`."""
+        gained = {pool for own in terms[name] if own.sign > 0 for pool in own.pools}
+        return bool(term.pools) and (term.delayed or term.pools <= gained)
+
+    moved = {t.value for name in system.infected for t in losses[name] if not corrects(name, t)}
+
+    def sources(term: Term, new: bool) -> frozenset[str]:
+        if new:
+            return frozenset(pool for pool in term.pools if losses.get(pool))
+        # Shedding into water takes nobody away: its rate is not among the carrier's losses.
+        rates = set(graph.names([term.value], "param", "series"))
+        return frozenset(
+            name
+            for name in line.carriers(term.value)
+            if not rates
+            or rates & set(graph.names([t.value for t in losses[name]], "param", "series"))
+        )
+
+    entries = []
+    for name in names:
+        for term in terms[name]:
+            gain = term.sign > 0
+            new = bool(term.pools) and term.value not in moved if gain else corrects(name, term)
+            entries.append(Entry(name, term, new, sources(term, new) if gain else frozenset()))
+    return entries
+
+
+def _overridden(entries: list[Entry], system: System, line: Linearisation) -> list[Entry]:
+    """An expression under `new:` picks the terms that use all the names of one of its own."""
+
+    def used(node: graph.Node) -> set[str]:
+        return set(graph.names([node], "param", "series", "state", "past"))
+
+    patterns = [
+        used(node)
+        for listed in system.new
+        if listed.op != "mark"
+        for node in [term.value for term in line.terms(listed)] or [listed]
+    ]
+
+    def picked(entry: Entry) -> bool:
+        term = entry.term
+        listed = term.marked or any(pattern <= used(term.value) for pattern in patterns)
+        return listed and (term.sign > 0 or entry.new)
+
+    return [replace(entry, new=picked(entry)) for entry in entries]
+
+
+def _require_listed(system: System, line: Linearisation, entries: list[Entry]) -> None:
+    """A state that infection fills, and that feeds infection in turn, is itself infected."""
+    pools = {pool for entry in entries for pool in entry.term.pools}
+    for name in system.infected:
+        for other in line.others(line.healthy(system.rates[name].value)):
+            filled = any(term.sign > 0 for term in line.terms(system.rates[other].value))
+            if filled and other not in pools and not _drawn_from(other, system, line):
+                raise ModelError(
+                    f"`{other}` is filled by infection and feeds `{name}`, so it is infected too; "
+                    f"list it: `infected: {', '.join([*system.infected, other])}`"
+                )
+
+
+def _drawn_from(name: str, system: System, line: Linearisation) -> bool:
+    terms = line.terms(system.rates[name].value)
+    return any(term.sign < 0 and name in term.pools for term in terms)
+
+
+@lru_cache(maxsize=64)
+def split(system: System, momentary: bool = False) -> Split:
+    if not system.infected:
+        raise ModelError(
+            "a reproduction number needs to know the infected compartments; add a line such as "
+            f"`infected: {'I' if 'I' in system.rates else list(system.rates)[-1]}` to the model"
+        )
+    line = Linearisation(system.infected, momentary)
+    flowing = {part.state for flow in system.flows for part in (*flow.sources, *flow.targets)}
+    entries = [entry for flow in system.flows for entry in _from_flow(flow, system, line)]
+    if written := [name for name in system.infected if name not in flowing]:
+        entries += _from_equations(written, system, line)
+    _require_listed(system, line, entries)
+    if system.new:
+        entries = _overridden(entries, system, line)
+    elif not any(entry.new for entry in entries):
+        # With no susceptibles in sight, infection is a compartment's gain from itself.
+        entries = [
+            replace(
+                e,
+                new=e.term.sign > 0
+                and line.carriers(e.term.value) == [e.row]
+                and not e.sources - {e.row},
+            )
+            for e in entries
+        ]
+    spreading = {name for e in entries if e.new for name in line.carriers(e.term.value)}
+    for _ in system.infected:
+        spreading |= {n for e in entries if e.row in spreading for n in line.carriers(e.term.value)}
+    receiving = {entry.row for entry in entries if entry.new} & spreading
+    if not receiving:
+        raise ModelError(
+            "`new:` matches no term by which an infected compartment gains; write it as it stands "
+            "in the equations"
+            if system.new
+            else "no term shows the uninfected becoming infected; name the new infections with a "
+            "line such as `new: beta*S*I`, and list every infected compartment under `infected:`"
+        )
+
+    def rates(new: bool) -> dict[str, Array]:
+        return {
+            name: Array(
+                system.rates[name].indices,
+                graph.add(*(e.term.signed for e in entries if e.row == name and e.new == new)),
+            )
+            for name in system.infected
+        }
+
+    order = sorted((n for n in system.infected if n in spreading), key=lambda n: n not in receiving)
+    return Split(rates(True), rates(False), tuple(order), tuple(entries), line)

@@ -1,0 +1,214 @@
+"""`sweep.reproduction_number`."""
+
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sweep.analysis import generations
+from sweep.analysis.disease_free import Rest, Uninfected, seeds
+from sweep.analysis.infections import split
+from sweep.compiler.kernel import Batch, Settings, Values
+from sweep.errors import ModelError, warn
+from sweep.execution import checks
+from sweep.execution.execute import execute
+from sweep.execution.failures import MESSAGES, Tally
+from sweep.execution.grid import Grid
+from sweep.execution.options import solving
+from sweep.execution.study import Arrays, Study, Variable
+from sweep.execution.times import as_numbers
+from sweep.language import graph
+from sweep.language.graph import ZERO, apply
+from sweep.language.system import System
+from sweep.model import Model, as_model
+from sweep_kernels.abi import Status
+
+PERIODIC = Settings(rtol=1e-8)
+
+
+def moment(at: Any, system: System) -> float | None:
+    """`at` as a time."""
+    if at is None:
+        return None
+    time = as_numbers(at, system.start, "`at`")
+    if time.ndim or not np.isfinite(time):
+        raise ValueError("`at` must be one time or date; for the number over time, keep `Rt`")
+    return float(time)
+
+
+class Number:
+    """The reproduction number of a system, for a batch that holds its parameters."""
+
+    def __init__(
+        self,
+        system: System,
+        shared: frozenset[str],
+        at: float | None = None,
+        averaged: bool = False,
+        settings: Settings = PERIODIC,
+    ) -> None:
+        parts = split(system)
+        line = parts.linearisation
+        roots = [
+            rates[name].value for rates in (parts.new, parts.moves) for name in parts.spreading
+        ]
+        # Infection that arises with nobody infected leaves no disease-free state.
+        inflows = (line.healthy(system.rates[name].value) for name in parts.spreading)
+        inflow = graph.add(*(graph.total(apply("abs", x), graph.ordered(x.free)) for x in inflows))
+        self.uninfected = Uninfected(system, parts, [*roots, inflow], at)
+        touched = {p for p in system.pulses for x in p.flow.net() if x.state in parts.spreading}
+        pulsed = bool(self.uninfected.pulses) or any(not seeds(p, system) for p in touched)
+        self.roots = [*roots, inflow, *self.uninfected.system.dynamics()]
+        self.periodic = None
+        if at is None and system.period is not None:
+            from sweep.analysis.periodic import Periodic
+
+            self.periodic = Periodic(
+                system, parts, self.uninfected, inflow, shared, averaged, settings
+            )
+            return
+        if at is None:
+            generations.require_steady(system, self.roots, pulsed)
+        elif pulsed:
+            warn("`at` freezes the coefficients, so the model's pulses have no part in this number")
+        at_rest = self.uninfected.at_rest
+        healthy = apply("le", at_rest(inflow), 0) if inflow is not ZERO else graph.ONE
+        self.value = graph.select(healthy, generations.radius(parts, at_rest), -1)
+        self.rest = Rest(self.uninfected.system, [self.value], shared)
+
+    def prepare(self) -> None:
+        if self.periodic is None:
+            _ = self.rest.solver.kernel().native
+
+    def __call__(self, batch: Batch) -> tuple[Values, NDArray[np.int8]]:
+        """The numbers, NaN where there is none, and the statuses."""
+        if self.periodic is not None:
+            values, status = self.periodic(batch)
+        else:
+            result = self.rest(batch)
+            values, status = result.answers[self.value], result.status
+        broken = ~((values >= 0) & (values < np.inf))
+        if broken.any():
+            values[broken] = np.nan
+            status[broken & (status == Status.OK)] = Status.NO_THRESHOLD
+        return values, status
+
+
+class ThresholdStudy(Study):
+    """What the studies that rest on the reproduction number share.
+
+    `varied` names the parameters that will be set for each point after the grid is made.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        grid: Grid,
+        at: Any = None,
+        averaged: bool = False,
+        varied: tuple[str, ...] = (),
+        **options: Any,
+    ) -> None:
+        super().__init__(model, grid)
+        system, at = grid.system, moment(at, grid.system)
+        periodic = at is None and system.period is not None
+        options = {name: value for name, value in options.items() if value is not None}
+        if options.pop("method", "auto") != "auto":
+            raise ValueError('a reproduction number is integrated only by method="auto"')
+        for name in ["averaged"] * bool(averaged) + list(options):
+            if not periodic:
+                cause = (
+                    "`at` freezes the coefficients" if system.period else "there is no `period:`"
+                )
+                raise ValueError(f"`{name}` has no effect, because {cause}")
+        settings = solving(1.0, **{"rtol": PERIODIC.rtol, **options})[1]
+        self.options = {"at": at, **options}
+        self.number = Number(system, grid.shared(system, varied), at, averaged, settings)
+        for name in sorted(system.needs(self.number.roots, grid.given) & system.randoms):
+            raise ModelError(
+                f"`{name}` is random, so there is no one reproduction number; set it to a value, "
+                "or keep `Rc` in a run with `members`"
+            )
+        checks.require_effect(grid, ())
+        checks.require_valid(grid, system, system.checks)
+
+    def prepare(self) -> None:
+        self.number.prepare()
+
+    def report(self, tally: Tally) -> None:
+        """Where no point has a number, the fault is the model's."""
+        for status in (Status.UNSETTLED, Status.NO_THRESHOLD):
+            if tally.counts.get(status) == self.grid.size:
+                cause, remedy = MESSAGES[status]
+                raise ModelError(
+                    f"there is no reproduction number: the parameters {cause}. {remedy}"
+                )
+        super().report(tally)
+
+
+class Reproduction(ThresholdStudy):
+    kind, main = "reproduction_number", "Rc"
+
+    def __init__(
+        self, model: Model, params: Any = None, *, averaged: bool = False, **options: Any
+    ) -> None:
+        super().__init__(model, Grid(model, params), averaged=averaged, **options)
+        self.options["averaged"] = bool(averaged)
+        self.variables["Rc"] = Variable((), {"long_name": "Rc"})
+
+    def solve(self, batch: Batch) -> Arrays:
+        values, status = self.number(batch)
+        return {"Rc": values, "status": status}
+
+
+def reproduction_number(
+    model: Model | str | os.PathLike[str],
+    params: Any = None,
+    *,
+    at: Any = None,
+    averaged: bool = False,
+    method: str = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    max_steps: int | None = None,
+    store: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    lazy: bool = False,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    """The reproduction number at the disease-free state, from the model's equations.
+
+    It is the spectral radius of the next-generation matrix or, for a model with `period:`, the
+    periodic number of Wang and Zhao (2008).
+
+    Parameters
+    ----------
+    model, params
+        As for `run`.
+    at : number or date, optional
+        Freeze the coefficients at this time, and give the number that they lead to in the long run.
+    averaged : bool
+        For a periodic model, give the number of the system averaged over a period.
+    method, rtol, atol, max_steps
+        For a periodic model, which is integrated. `rtol` is 1e-8.
+    store, overwrite, lazy, workers, progress
+        As for `run`.
+
+    Returns
+    -------
+    xarray.DataArray
+        NaN, with a warning, at points where the method does not apply.
+
+    Examples
+    --------
+    >>> import sweep
+    >>> sweep.reproduction_number(sweep.load("sir"), {"beta": [0.1, 0.5]}).values
+    array([0.5, 2.5])
+    """
+    options = {"method": method, "rtol": rtol, "atol": atol, "max_steps": max_steps}
+    study = Reproduction(as_model(model), params, at=at, averaged=averaged, **options)
+    values: xr.DataArray = execute(study, store, overwrite, lazy, workers, progress)
+    return values

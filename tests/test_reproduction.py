@@ -1,0 +1,200 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import sweep
+
+SIR = "beta = 3\ngamma = 2\nS(0) = 0.9\nI(0) = 0.1\ninfected: I\n"
+LATENCY = """
+S(0) = 1
+force = 3*S*I
+S -> E: force
+E -> I: exp(-0.1*2)*force(t - 2)
+I -> : 1.1*I
+E -> : 0.1*E
+"""
+CASES = {
+    "seir with births": (
+        """S(0) = 1e6
+        N = S + E + I + R
+        S' = 0.02*N - 1000*S*I/N - 0.02*S
+        E' = 1000*S*I/N - (0.02 + 365/8)*E
+        I' = (365/8)*E - 73.02*I
+        R' = 73*I - 0.02*R
+        infected: E, I""",
+        13.688877511744,
+    ),
+    "host and vector, each closed": (
+        """S(0) = 0.9\nI(0) = 0.1\nM(0) = 0.6\nV(0) = 0.4
+        S' = -0.3*S*V + 0.15*I
+        I' = 0.3*S*V - 0.15*I
+        M' = -0.25*M*I + 0.1*V
+        V' = 0.25*M*I - 0.1*V
+        infected: I, V""",
+        5**0.5,
+    ),
+    "host and vector, with no susceptible states": (
+        "x' = 0.3*(1 - x)*y - 0.15*x\ny' = 0.25*x*(1 - y) - 0.1*y\ninfected: x, y",
+        5**0.5,
+    ),
+    "two strains": (
+        """S(0) = 1\nS' = -0.6*S*I1 - 0.9*S*I2
+        I1' = 0.6*S*I1 - 0.3*I1 + 0.5*I1*I2
+        I2' = 0.9*S*I2 - 0.4*I2 - 0.5*I1*I2
+        infected: I1, I2""",
+        2.25,
+    ),
+    "three strains, two nearly tied": (
+        """index k: 1..3\nb[k] = [2, 2.0000001, 1]\nS(0) = 1
+        S -> I[k]: b[k]*S*I[k]\nI[k] -> : I[k]\ninfected: I""",
+        2.0000001,
+    ),
+    "three hosts in a cycle": (
+        """S(0) = 1\nS' = 0\na' = 2*S*c - a\nb' = 3e4*S*a - b\nc' = 5e-4*S*b - c
+        infected: a, b, c""",
+        30 ** (1 / 3),
+    ),
+    "fixed latency": (LATENCY + "infected: I", 3 * np.exp(-0.2) / 1.1),
+    "fixed latency, E listed": (LATENCY + "infected: E, I", 3 * np.exp(-0.2) / 1.1),
+    "fixed infectious period with death": (
+        "S(0) = 1\nf = 3*S*I\nS' = -f\nI' = f - exp(-0.2)*f(t - 2) - 0.1*I\ninfected: I",
+        30 * (1 - np.exp(-0.2)),
+    ),
+    "factored": (SIR + "S' = -beta*S*I\nI' = (beta*S - gamma)*I", 1.5),
+    "no susceptibles": ("I' = 3*I - I^2 - 2*I\ninfected: I", 1.5),
+    "saturating": (SIR + "f = S*(1 - exp(-beta*I))\nS' = -f\nI' = f - gamma*I", 1.5),
+    "leaky cover": (
+        SIR + "V(0) = 0.5\nV' = 0\nf = beta*(1 - V)*S*I\nS' = -f\nI' = f - gamma*I",
+        0.75,
+    ),
+    "failed treatment": (SIR + "S' = -beta*S*I\nI' = beta*S*I - gamma*I + 0.5*gamma*I", 3),
+    "relapse": (
+        """S(0) = 1\nS -> I: 3*S*I\nI -> R: 2*I\nR -> I: R\nR -> : R\ninfected: I, R""",
+        3 / (2 - 2 * 0.5),
+    ),
+    "water that holds no people": (
+        """b = 3\ng = 2\nxi = 5\nd = 4\nS(0) = 0.9\nI(0) = 0.1\nW(0) = 50
+        S' = -b*S*W\nI' = b*S*W - g*I\nW' = xi*I - d*W\ninfected: I, W""",
+        3 * 5 / (2 * 4),
+    ),
+    "shedding counted as new": (
+        """b = 3\nxi = 5\nS(0) = 1\nS' = -b*S*W\nI' = b*S*W - 2*I\nW' = xi*I - 4*W
+        infected: I, W\nnew: b*S*W, xi*I""",
+        (15 / 8) ** 0.5,
+    ),
+    "new by name": (
+        SIR + "f = beta*S*I\nborn = 0.5*I\nS' = -f\nI' = f + born - gamma*I\nnew: f, born",
+        3.5 / 2,
+    ),
+    "vaccination and waning in a closed population": (
+        SIR + "S -> I: beta*S*I\nI -> R: gamma*I\nS -> V: 0.3*S\nV -> S: 1e-4*V",
+        1.5 * 1e-4 / 0.3001,
+    ),
+    "immunity of fixed length": (
+        SIR + "S(t<0) = 0\nS -> I: beta*S*I\nI -> : gamma*I\nS -> V: 0.2*S\nV -> S: 0.2*S(t - 5)",
+        1.5 / (1 + 0.2 * 5),
+    ),
+    "logistic hosts from a few": (
+        "S(0) = 1e-3\nS' = S*(1 - S/50) - S*I\nI' = S*I - 10*I\ninfected: I",
+        5,
+    ),
+    "overridden state": (SIR + "S -> I: beta*S*I\nI -> R: gamma*I\ndisease-free: S = 4", 6),
+    "a counter that never settles": (
+        SIR + "-> S: 1\nS -> D: S/2\nS -> I: beta*S*I\nI -> D: gamma*I",
+        3,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_cases(name):
+    text, expected = CASES[name]
+    assert float(sweep.reproduction_number(sweep.Model(text))) == pytest.approx(expected, 1e-8)
+
+
+def test_plain_sir_is_exact():
+    beta = np.linspace(0.1, 2, 9)
+    found = sweep.reproduction_number("sir", {"beta": beta, "N": 1.0, "I(0)": 0.25})
+    np.testing.assert_allclose(found, beta / 0.2, rtol=4e-16)
+
+
+def test_studies_over_random_points():
+    assert float(sweep.reproduction_number("sviar")) == pytest.approx(1.9858551957251525, 1e-12)
+    names = ["Lambda", "psi", "beta", "sigma", "mu", "lambda", "rho", "delta", "q", "eta"]
+    p = sweep.sample(200, dict.fromkeys(names, (0.01, 0.99)))
+    free = p.Lambda * (p["lambda"] + p.mu) / (p.mu * (p["lambda"] + p.mu + p.psi))
+    spread = (1 - p.rho) / (p.mu + p.delta + p.q) + p.sigma * p.rho / (p.mu + p.eta + p.q)
+    found = sweep.reproduction_number("sviacr", p)
+    np.testing.assert_allclose(found, p.beta * free * spread, rtol=1e-11)
+
+
+def test_uk_contacts(data):
+    model = sweep.Model(
+        """index age, other\npop[age] = 1\nC[age, other] = 1\nq = 0.03\ngamma = 0.2
+        S[age](0) = pop[age] - I[age](0)\nI[age](0) = 1000
+        S[age] -> I[age]: q*S[age]*sum(C[age, other]*I[other]/pop[other], other)
+        I[age] -> : gamma*I[age]\ninfected: I"""
+    )
+    contacts = pd.read_csv(data / "uk_contacts.csv", index_col=0)
+    pop = pd.read_csv(data / "uk_population.csv", index_col=0).population
+    found = sweep.reproduction_number(model, {"C": contacts, "pop": pop[::-1], "q": [0.01, 0.05]})
+    np.testing.assert_allclose(found, 11.679427607800543 * found.q / 0.2, rtol=1e-11)
+
+
+def test_frozen_coefficients():
+    assert float(sweep.reproduction_number("wuhan", at=13)) == pytest.approx(3.575585862931025)
+    assert float(sweep.reproduction_number("wuhan", at="2020-02-12")) == pytest.approx(3.5755858629)
+    cure = pd.Series([0.1, 0.2], pd.Index([0, 350], name="time"))
+    # In the long run everyone has both doses.
+    found = sweep.reproduction_number("seirv", {"cure": cure}, at=400)
+    assert float(found) == pytest.approx(0.032 * 0.047 * 0.1 * (1 / 0.0714 + 1 / 0.2))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("S(0) = 1\nS -> I: S*I", "infected: I"),
+        (SIR + "S -> E: beta*S*I\nE -> I: E\nI -> : gamma*I", "`E` is filled by infection"),
+        (SIR + "b = beta*exp(-t)\nS -> I: b*S*I\nI -> : I", "`b` varies in time"),
+        (SIR + "S -> I: beta*S*I\nI -> : I\nat 5: S -> V: S/2", "pulses act in time"),
+        (SIR + "f = 3*S*I\nS' = -f\nI' = f - f(t - 2)", "must drain"),
+        (SIR + "S -> I: beta*S*I\n-> I: 0.01\nI -> : I", "arise from nothing"),
+        (SIR + "-> S: 0.1*S\nS -> I: beta*S*I\nI -> : I", "does not settle"),
+        (SIR + "b ~ normal(mean=1, sd=0.1)\nS -> I: b*S*I\nI -> : I", "`b` is random"),
+        (SIR + "S -> I: beta*S*I\nI -> : I\nnew: gamma*S*I", "matches no term"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(sweep.ModelError, match=message):
+        sweep.reproduction_number(sweep.Model(text))
+
+
+def test_a_point_without_a_number_is_nan():
+    with pytest.warns(sweep.SweepWarning, match="1 of 2 points.*gamma = 0"):
+        found = sweep.reproduction_number("sir", {"gamma": [0, 0.25]})
+    np.testing.assert_allclose(found, [np.nan, 2])
+
+
+def test_options_without_effect():
+    for option in ({"averaged": True}, {"rtol": 1e-9}):
+        with pytest.raises(ValueError, match="has no effect"):
+            sweep.reproduction_number("sir", **option)
+
+
+def test_rc_and_rt_in_a_run():
+    model = sweep.Model(SIR + "N = S + I + R\nS -> I: beta*S*I/N\nI -> R: gamma*I")
+    keep = {"Rc": "Rc", "Rt": "Rt", "S": "S", "turn": "when(Rt < 1)", "top": "peak_time(I)"}
+    cube = sweep.run(model, {"beta": [3, 5]}, time=10, keep=keep)
+    np.testing.assert_allclose(cube.Rc, cube.beta / 2)
+    np.testing.assert_allclose(cube.Rt, cube.beta / 2 * cube.S, rtol=1e-9)
+    np.testing.assert_allclose(cube.turn, cube.top, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["sviar", "sviacr"])
+def test_the_side_of_one_predicts_the_run(name):
+    points = sweep.sample(64, {"beta": (0.05, 0.6), "psi": (0.1, 0.9), "rho": (0, 0.5)})
+    keep = {"Rc": "Rc", "middle": "final(I + A, 0, 400)", "end": "final(I + A)"}
+    cube = sweep.run(name, points, time=800, keep=keep)
+    clear = abs(cube.Rc - 1) > 0.03
+    assert 10 < (cube.Rc > 1).sum() < 54
+    assert ((cube.end > 0.5 * cube.middle) == (cube.Rc > 1))[clear].all()
