@@ -1,0 +1,1 @@
+"""Speed against rivals, and over commits. See docs/performance.md."""
