@@ -1,0 +1,100 @@
+"""Parameters from --set, --vary, --points and --series."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from sweep.cli import values
+from sweep.cli.tables import Reader, as_array, as_points, as_series
+from sweep.execution import settings
+from sweep.language.checker import Checker
+from sweep.model import Model, checked
+
+Texts = Iterable[str] | None
+
+
+def parameters(
+    model: Model,
+    read: Reader,
+    fixed: Texts = None,
+    varied: Texts = None,
+    points: Texts = None,
+    series: Texts = None,
+) -> dict[str, Any]:
+    """What `params` would be in Python. Call it last of all that uses `read`."""
+    params: dict[str, Any] = {}
+    sources: dict[str, str] = {}
+    for source, name, value in _settings(checked(model), read, fixed, varied, points, series):
+        if name in params:
+            raise ValueError(f"`{name}` comes from both {sources[name]} and {source}; give it once")
+        params[name], sources[name] = value, source
+    read.require_effect()
+    return params
+
+
+def _settings(
+    checker: Checker, read: Reader, fixed: Texts, varied: Texts, points: Texts, series: Texts
+) -> Iterator[tuple[str, str, Any]]:
+    for name, text in values.pairs("--set", fixed, "NAME=VALUE").items():
+        yield "--set", name, _fixed(name, text, checker, read)
+    for name, text in values.pairs("--vary", varied, "NAME=LOW:HIGH:COUNT").items():
+        yield "--vary", name, _axis(name, text, checker, read)
+    for count, path in enumerate(points or ()):
+        if count:
+            raise ValueError("--points takes one table; join the files into one")
+        for name, value in settings.as_mapping(as_points(read(path), path, checker)).items():
+            yield path, name, value
+    for path in series or ():
+        for name, value in as_series(read(path), path, checker).items():
+            yield path, name, value
+
+
+def _is_file(text: str) -> bool:
+    path = Path(text).expanduser()
+    return not values.is_number(text) and (path.suffix[1:].isalpha() or path.exists())
+
+
+def _fixed(name: str, text: str, checker: Checker, read: Reader) -> Any:
+    target = settings.target(name, checker)
+    if _is_file(text):
+        return as_array(read(text), text, target, checker)
+    if not values.is_number(text) and set(text) & set(",:"):
+        raise ValueError(
+            f"--set {name}: `{text}` is not one number; write decimals with a point, and several "
+            "values with --vary"
+        )
+    return values.number(text, checker.scope.start, f"--set {name}")
+
+
+def _axis(name: str, text: str, checker: Checker, read: Reader) -> Any:
+    target = settings.target(name, checker)
+    files = [part.strip() for part in text.split(",")]
+    if text.count(":") < 2 * len(files) and all(map(_is_file, files)):
+        tables = [as_array(read(path), path, target, checker) for path in files]
+        return _scenarios(
+            name, files, [settings.labelled(name, t, target, checker) for t in tables]
+        )
+    if target.indices:
+        first = target.indices[0].name
+        raise ValueError(
+            f"--vary {name}: it has a value for each `{first}`. Vary one stratum, with its label "
+            f"in square brackets, or whole tables, as in --vary {name}=a.csv,b.csv"
+        )
+    return values.sequence(text, checker.scope.start, f"--vary {name}")
+
+
+def _scenarios(name: str, files: list[str], arrays: list[Any]) -> xr.DataArray:
+    """An axis of whole tables, labelled by their files."""
+
+    def labels(array: xr.DataArray) -> dict[Any, list[Any]]:
+        return {dim: sorted(array[dim].values.tolist()) for dim in array.dims}
+
+    for path, array in zip(files, arrays, strict=True):
+        if labels(array) != labels(arrays[0]):
+            raise ValueError(f"--vary {name}: {path} and {files[0]} must have the same labels")
+    stems = [Path(path).stem for path in files]
+    axis = pd.Index(stems if len(set(stems)) == len(stems) else files, name=name, dtype=object)
+    return xr.concat([array.reindex_like(arrays[0]) for array in arrays], axis, join="exact")

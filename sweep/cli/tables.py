@@ -1,0 +1,180 @@
+"""What a user's table means to a model: points, time series, or a value for each stratum."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+import sweep
+from sweep.data.names import match_name
+from sweep.errors import warn
+from sweep.execution import settings
+from sweep.execution.settings import Target
+from sweep.language.checker import Checker
+from sweep.language.graph import Var
+
+_CORNER = "Unnamed: 0"
+
+
+class Reader:
+    """`read_table`, with the options that were given as flags."""
+
+    def __init__(self, dayfirst: Any, decimal: Any, encoding: Any, sheet: Any, rows: Any) -> None:
+        options = {"dayfirst": dayfirst, "decimal": decimal, "encoding": encoding}
+        options |= {"sheet": sheet, "skiprows": rows}
+        self.options = {name: value for name, value in options.items() if value is not None}
+        self.used = False
+
+    def __call__(self, path: str) -> pd.DataFrame:
+        self.used = True
+        sheet = self.options.get("sheet", "")
+        # A sheet may be called 2020, but no workbook has that many.
+        number = {"sheet": int(sheet)} if sheet.isdecimal() and len(sheet) < 3 else {}
+        return sweep.read_table(path, **self.options | number)
+
+    def require_effect(self) -> None:
+        for name in () if self.used else self.options:
+            raise ValueError(f"--{name} has no effect, because no table is read")
+
+
+def _parameter(column: Any, checker: Checker) -> str | None:
+    """The parameter, or the stratum of one, that a header names."""
+    name = match_name(str(column), [*checker.parameters, *checker.randoms]) or str(column)
+    try:
+        settings.target(name, checker)
+    except ValueError:
+        return None
+    return name
+
+
+def _is_text(column: pd.Series) -> bool:
+    return column.dtype.kind not in "iufbM"
+
+
+def _parameters(table: pd.DataFrame, path: str, checker: Checker) -> dict[Any, str]:
+    """By column."""
+    found: dict[Any, str] = {}
+    for column in table:
+        name = _parameter(column, checker)
+        if name in found.values():
+            raise ValueError(f"{path} has two columns for `{name}`; keep one")
+        if name:
+            found[column] = name
+    if not found:
+        raise ValueError(
+            f"{path}: no column is named after a parameter. Its columns are {_listed(table)}; "
+            f"the parameters are {', '.join(sorted(checker.parameters, key=str.lower))}"
+        )
+    return found
+
+
+def _listed(columns: Iterable[Any]) -> str:
+    names = [f"`{column}`" for column in columns]
+    return ", ".join(names[:12]) + ", ..." * (len(names) > 12)
+
+
+def as_points(table: pd.DataFrame, path: str, checker: Checker) -> pd.DataFrame:
+    """One column that is no parameter may label the points."""
+    names = _parameters(table, path, checker)
+    others = [column for column in table if column not in names]
+    for column in others:
+        if not _is_text(table[column]) and not match_name(str(column), [_CORNER, "sample", "id"]):
+            try:
+                settings.target(str(column), checker)
+            except ValueError as error:
+                raise ValueError(f"{path}: {error}") from None
+    label = next((c for c in others if table[c].is_unique and table[c].notna().all()), None)
+    _left_out([column for column in others if column != label], path)
+    return (table if label is None else table.set_index(label))[list(names)].rename(columns=names)
+
+
+def _left_out(columns: list[Any], path: str) -> None:
+    if columns := [column for column in columns if column != _CORNER]:
+        warn(f"{path}: left out, as no parameter has the name: {_listed(columns)}")
+
+
+def over_time(table: pd.DataFrame, path: str, checker: Checker) -> pd.DataFrame:
+    """The table, indexed by its dates or times."""
+    dates = [column for column in table if table[column].dtype.kind == "M"]
+    dates.sort(key=lambda column: column != "date")
+    numeric = [column for column in table if table[column].dtype.kind in "iuf"]
+    named = (match_name(name, numeric) for name in ("time", "t", "day", "days"))
+    times = [name for name in named if name and name not in checker.parameters]
+    clocks = dates[:1] + times[:1] if checker.scope.start else times[:1] + dates[:1]
+    if not clocks:
+        raise ValueError(f"{path} needs a column `date` or `time`; it has {_listed(table)}")
+    return table.drop(columns=clocks[1:]).set_index(clocks[0]).rename_axis("time")
+
+
+def as_series(table: pd.DataFrame, path: str, checker: Checker) -> dict[str, pd.Series]:
+    """A column named after an index gives the stratum of each row."""
+    table = over_time(table, path, checker)
+    indices = checker.strata.indices
+    strata = {c: indices[n] for c in table if (n := match_name(str(c), indices))}
+    for column, var in strata.items():
+        table = table.set_index(_labels(table.pop(column), var, checker), append=True)
+    names = _parameters(table, path, checker)
+    _left_out([column for column in table if column not in names], path)
+    return {name: _once(table[column], path) for column, name in names.items()}
+
+
+def _once(values: pd.Series, path: str) -> pd.Series:
+    if values.index.nlevels > 1 and values.index.has_duplicates:
+        twice = values.index[values.index.duplicated()][0]
+        raise ValueError(f"{path} has two rows for {', '.join(map(str, twice))}; keep one")
+    return values
+
+
+def _labels(found: Iterable[Any], var: Var, checker: Checker) -> pd.Index:
+    """In the model's spelling. A header is always text, so whole numbers are made numbers."""
+    own = list(map(str, checker.strata.labels[var.dimension]))
+    texts = [match_name(str(label), own) or str(label) for label in found]
+    whole = all(text.isdecimal() and str(int(text)) == text for text in texts)
+    return pd.Index(list(map(int, texts)) if whole else texts, name=var.name)
+
+
+def as_array(table: pd.DataFrame, path: str, target: Target, checker: Checker) -> Any:
+    """One parameter: a list or a matrix by label, a row for each cell, or a time series."""
+    wanted = {var.name: var for var in target.indices}
+    timed = not wanted or any(c in ("date", "time", "t") for c in table.columns[:1])
+    timed = timed or any(table[column].dtype.kind == "M" for column in table)
+    if timed:
+        table = over_time(table, path, checker)
+    named = {c: n for c in table if (n := match_name(str(c), wanted))}
+    if not timed and len(wanted) == 1 and not named:
+        if len(table) == 1 and not _is_text(table.iloc[:, 0]):
+            table = table.T.reset_index()
+        named = {table.columns[0]: next(iter(wanted))}
+    elif not timed and len(wanted) == 2 and len(named) < 2:
+        corner = table.columns[0]
+        rows = wanted.pop(named.get(corner, next(iter(wanted))))
+        table = table.set_index(_labels(table.pop(corner), rows, checker))
+        return _wide(table, path, wanted.popitem()[1], checker)
+    if timed and len(wanted) == 1 and not named:
+        return _wide(table, path, wanted.popitem()[1], checker)
+    if len(named) < len(wanted):
+        raise ValueError(f"{path} needs the columns {_listed(wanted)}, and one of values")
+    for level, (column, name) in enumerate(named.items()):
+        labels = _labels(table.pop(column), wanted[name], checker)
+        table = table.set_index(labels, append=timed or level > 0)
+    numeric = [column for column in table if not _is_text(table[column])]
+    column = numeric[0] if len(numeric) == 1 else match_name(target.name, numeric)
+    if column is None:
+        raise ValueError(
+            f"{path} needs labels and one column of numbers, or a column called `{target.name}`; "
+            f"its columns of numbers are {_listed(numeric) or 'none'}"
+        )
+    return _complete(_once(table[column], path), path)
+
+
+def _wide(table: pd.DataFrame, path: str, across: Var, checker: Checker) -> pd.DataFrame:
+    for column in table:
+        _complete(table[column], path)
+    return table.set_axis(_labels(table.columns, across, checker), axis="columns")
+
+
+def _complete(values: pd.Series, path: str) -> pd.Series:
+    if values.isna().any():
+        row = values.index[values.isna()][0]
+        raise ValueError(f"{path} has no `{values.name}` in the row `{row}`; fill it in")
+    return values
