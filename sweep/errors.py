@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextvars
 import difflib
 import sys
 import warnings
@@ -38,8 +39,15 @@ class SweepWarning(UserWarning):
     """A result is missing, doubtful or less accurate than was asked for."""
 
 
+# Where a helping thread leaves its warnings, for the thread that holds the user's call to give.
+held: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("held", default=None)
+
+
 def warn(message: str) -> None:
     """Give a `SweepWarning` that points at the user's call."""
+    if (messages := held.get()) is not None:
+        messages.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "sweep":

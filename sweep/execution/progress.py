@@ -16,8 +16,8 @@ def _watched() -> bool:
 class _Bar:
     """Redraws one line of standard error, which terminals and notebooks both understand."""
 
-    def __init__(self, total: int) -> None:
-        self.total, self.done = total, 0
+    def __init__(self, total: int, done: int) -> None:
+        self.total, self.done = total, done
         self.lock, self.finished = threading.Lock(), threading.Event()
 
     def advance(self, points: int) -> None:
@@ -34,7 +34,7 @@ class _Bar:
         parts: list[Any] = [columns.BarColumn(28), columns.TaskProgressColumn()]
         parts += ["{task.completed:,.0f} points", columns.TimeRemainingColumn()]
         bar = columns.Progress(*parts, console=console)
-        task = bar.add_task("", total=self.total)
+        task = bar.add_task("", total=self.total, completed=self.done)
         while True:
             last = self.finished.is_set()
             bar.update(task, completed=self.done)
@@ -47,12 +47,12 @@ class _Bar:
 
 
 @contextmanager
-def progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int, wanted: bool | None, done: int = 0) -> Iterator[Callable[[int], None]]:
     """Yields a function, safe in any thread, to call with each count of finished points."""
     if not (_watched() if wanted is None else wanted):
         yield lambda points: None
         return
-    bar = _Bar(total)
+    bar = _Bar(total, done)
     thread = threading.Thread(target=bar.show, args=(0 if wanted else PATIENCE,), daemon=True)
     thread.start()
     try:

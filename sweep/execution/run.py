@@ -55,13 +55,15 @@ def run(
     shared_noise : bool
         Give every point the same draws.
     store : path or URL, optional
-        Write to Zarr. The same call again finishes what is missing.
+        Write to Zarr. The same call again finishes what is missing. A large cube comes back
+        backed by Dask, and is read from the store when it is used.
     overwrite : bool
-        Replace a store that holds another study.
+        Start afresh, whatever study the store holds.
     lazy : bool
-        Return a Dask-backed cube that is computed when it is used.
+        Return a Dask-backed cube that is computed when it is used. With `store`, all is computed
+        now, and even a small cube is left on disk until it is used.
     workers : int, optional
-        Threads. All cores by default.
+        Threads. All cores by default, or the workers of an active ``distributed.Client``.
     progress : bool, optional
         By default, a long run shows a bar on a terminal or in a notebook.
 
@@ -93,3 +95,37 @@ def run(
     )
     cube: xr.Dataset = execute(study, store, overwrite, lazy, workers, progress)
     return cube
+
+
+def resume(
+    path: str | os.PathLike[str], *, workers: int | None = None, progress: bool | None = None
+) -> xr.Dataset | xr.DataArray:
+    """Compute what a store is missing.
+
+    Parameters
+    ----------
+    path : path or URL
+        A store written by `run` or by an analysis. It holds the model, parameters and seed.
+    workers, progress
+        As for `run`.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        What the call that made the store would have returned.
+
+    Examples
+    --------
+    >>> import sweep, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     cube = sweep.run("sir", {"beta": [0.4, 0.6]}, time=200, store=folder)
+    ...     sweep.resume(folder).identical(cube)
+    True
+    """
+    from sweep.store import manifest, recipe
+    from sweep.store.folder import Folder
+
+    folder = Folder(path)
+    study = recipe.load(folder, manifest.require(folder))
+    answer: xr.Dataset | xr.DataArray = execute(study, path, workers=workers, progress=progress)
+    return answer

@@ -1,12 +1,14 @@
 """The study behind `sweep.run`."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from sweep.compiler import people
 from sweep.compiler.kernel import Batch
 from sweep.compiler.methods import METHODS
 from sweep.compiler.solver import Solver
@@ -82,7 +84,10 @@ class Simulation(Study):
         self.kept = self._read(keep)
         roots = tuple(array.value for array in self.kept.arrays.values())
         dt = settings.dt if method != "auto" and METHODS[method].stepwise else None
-        self.system = _checked_system(grid.system, roots, self.kept.checks, dt)
+        own = self.kept.checks
+        if method in WHOLE_PEOPLE:
+            own += tuple(people.requirements(grid.system, roots, method))
+        self.system = _checked_system(grid.system, roots, own, dt)
         random, self.delayed, needs_rc = _reach(self.system, roots, frozenset(grid.given))
         self._choose_noise(random or method in WHOLE_PEOPLE, members, seed, shared_noise)
         self.options["time"] = self.times.tolist() if np.ndim(time) else float(self.times[-1])
@@ -97,7 +102,8 @@ class Simulation(Study):
         if any(grid.axes(key) for key in grid.params) or grid.series:
             checks.require_effect(grid, roots)
         if strict:
-            checks.require_valid(grid, self.system, self.system.checks)
+            more = self.reproduction.checks if self.reproduction else ()
+            checks.require_valid(grid, self.system, [*self.system.checks, *more])
         if self.kept.wanted:
             self.solver.kernel()
 
@@ -124,6 +130,7 @@ class Simulation(Study):
                     '(`x ~ normal(...)`), or use method="gillespie" or "binomial"'
                 )
         if random:
+            self.drew_seed = seed is None
             seed = secrets.randbits(52) if seed is None else whole_number("seed", seed, 0, 2**53)
         self.options |= {"members": members, "seed": seed, "shared_noise": bool(shared_noise)}
 
@@ -217,12 +224,17 @@ class Simulation(Study):
                 f'Use dt={better:.1g}, or method="auto".'
             )
 
+    def conditions(self) -> Sequence[Check]:
+        return self.system.checks
+
     def remedy(self, status: Status, point: int) -> str:
         remedy = super().remedy(status, point)
         if status is Status.NEGATIVE and self.delayed:
             remedy = (
                 "With delays, this usually means that the history does not match the initial values"
             )
+        if self.options["method"] in WHOLE_PEOPLE:
+            return "Raise `max_steps`" if status is Status.BUDGET_SPENT else remedy
         if status in (Status.NOT_FINITE, Status.NEGATIVE) and "dt" in self.options:
             remedy += '; or the step is too long, so shorten `dt` or use method="auto"'
         return remedy

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module, metadata
@@ -19,6 +20,7 @@ from sweep.execution import checks
 from sweep.execution.failures import MESSAGES, Tally, status_attributes
 from sweep.execution.grid import Block, Grid
 from sweep.language.graph import Var
+from sweep.language.system import Check
 from sweep.model import Model
 from sweep.version import __version__
 from sweep_kernels import target
@@ -68,6 +70,7 @@ class Study:
         self.coords: dict[str, tuple[tuple[str, ...], NDArray[Any]]] = dict(grid.coords)
         self.findings: dict[str, Any] = {}  # attributes that `assess` adds
         self.doubts: list[str] = []  # and what it has to add to the warning
+        self.drew_seed = False  # the call gave no seed, so a store's own takes its place
 
     def prepare(self) -> None:
         """Compile. `compute` does so itself if need be."""
@@ -153,13 +156,17 @@ class Study:
         values = cube[self.main]
         return values.assign_attrs(cube.attrs | values.attrs)
 
+    def conditions(self) -> Sequence[Check]:
+        """What a valid point satisfies."""
+        return self.grid.system.checks
+
     def remedy(self, status: Status, point: int) -> str:
         if status is Status.INVALID_PARAMETER:
             batch = self.batch(np.array([point]))
             for name, values in batch.values.items():
                 if np.isnan(values).any() and name not in self.grid.system.randoms:
                     return f"`{name}` is NaN there"
-            for check in self.grid.system.checks:
+            for check in self.conditions():
                 if checks.broken(check, batch).any():
                     return f"There, {check.message}"
         return MESSAGES[status][1]

@@ -1,0 +1,75 @@
+"""Fill arrays with results, in blocks whose length follows the time that points take."""
+
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from sweep.execution import blocks, threads
+from sweep.execution.grid import Block
+from sweep.execution.study import Arrays, Study
+from sweep_kernels.target import WIDTH
+
+BLOCK_BYTES = 2**24
+BLOCK_POINTS = 2**15
+SHORTEST, LONGEST = 0.004, 0.1  # seconds: worth a call from Python, yet often enough for the bar
+
+Advance = Callable[[int], None]
+
+
+def longest_block(study: Study) -> int:
+    return max(1, min(BLOCK_POINTS, BLOCK_BYTES // study.working_bytes()))
+
+
+def empty(study: Study, shape: tuple[int, ...]) -> Arrays:
+    inner = study.inner_shapes()
+    return {n: np.empty(shape + inner[n], v.dtype) for n, v in study.all_variables().items()}
+
+
+class Filling:
+    """Each of `workers` threads calls `work`. The arrays start at the corner of `region`."""
+
+    def __init__(
+        self,
+        study: Study,
+        region: Block,
+        arrays: Arrays,
+        advance: Advance | None = None,
+        workers: int = 1,
+    ) -> None:
+        self.study, self.region, self.arrays = study, region, arrays
+        self.advance, self.workers = advance, workers
+        self.shape, self.size = blocks.shape_of(region), study.grid.count(region)
+        self.most = max(WIDTH, longest_block(study)) if self.size > WIDTH else WIDTH
+        self.taken, self.lock = 0, threading.Lock()
+
+    def _take(self, wanted: float, least: float) -> Block | None:
+        with self.lock:
+            if self.taken == self.size:
+                return None
+            if self.workers > 1:
+                # Blocks shrink towards the end, so that the threads finish together.
+                wanted = min(wanted, max(least, (self.size - self.taken) / (2 * self.workers)))
+            points = max(WIDTH, int(min(wanted, self.most)) // WIDTH * WIDTH)
+            part = blocks.run_from(self.shape, self.taken, points)
+            self.taken += self.study.grid.count(part)
+            return part
+
+    def work(self) -> None:
+        rate, wanted = 0.0, float(WIDTH)
+        while (part := self._take(wanted, rate * SHORTEST)) is not None:
+            threads.stop_if_cancelled()
+            started, points = time.perf_counter(), self.study.grid.count(part)
+            for name, values in self.study.compute(blocks.within(part, self.region)).items():
+                self.arrays[name][part] = values
+            rate = points / max(time.perf_counter() - started, 1e-6)
+            wanted = min(rate * LONGEST, 32 * wanted)
+            if self.advance:
+                self.advance(points)
+
+
+def computed(study: Study, block: Block) -> Arrays:
+    arrays = empty(study, blocks.shape_of(block))
+    Filling(study, block, arrays).work()
+    return arrays

@@ -1,0 +1,143 @@
+"""A study as JSON and plain arrays, from which it is made again without running any stored code."""
+
+import hashlib
+import json
+import math
+import reprlib
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sweep.execution.study import KINDS, Study, rebuild
+from sweep.model import Model
+from sweep.store.folder import OWN, Folder
+from sweep.store.manifest import Manifest
+
+
+def plain(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    """Labels as an array of numbers, dates or text, with no Python objects."""
+    values = np.asarray(values)
+    if values.dtype.kind in "OT":
+        items = values.ravel().tolist()
+        if all(isinstance(item, str) for item in items):
+            return np.array(items, str).reshape(values.shape)
+        if all(isinstance(item, int | float) for item in items):
+            values = np.array(items).reshape(values.shape)
+    if values.dtype.kind not in "biufUMm":
+        raise TypeError(
+            f"a store cannot hold the labels of `{name}`; make them all numbers, all datetime64 "
+            "dates or all text, with `.astype(str)` say"
+        )
+    return values
+
+
+class Recipe:
+    """`content` is JSON that names arrays by their digests, and `arrays` holds each of them once."""
+
+    def __init__(self, study: Study) -> None:
+        self.arrays: dict[str, NDArray[Any]] = {}
+        self.coords = {name: self._add(name, values) for name, (_, values) in study.coords.items()}
+        self.content = {
+            "call": study.kind,
+            "model": study.model.text,
+            "model_name": study.model.name,
+            "options": json.dumps(study.options, ensure_ascii=False),
+            "parameters": [
+                {"name": key, **self._value(key, value)} for key, value in study.grid.params.items()
+            ],
+        }
+
+    def _add(self, name: str, values: NDArray[Any]) -> str:
+        values = plain(name, values)
+        key = digest(values)
+        self.arrays[key] = values
+        return key
+
+    def _value(self, key: str, value: float | xr.DataArray) -> dict[str, Any]:
+        if not isinstance(value, xr.DataArray):
+            return {"value": value if math.isfinite(value) else str(value)}
+        coords = {
+            str(name): {"dims": list(map(str, own.dims)), "array": self._add(str(name), own.values)}
+            for name, own in value.coords.items()
+            if own.dims
+        }
+        dims = list(map(str, value.dims))
+        return {"dims": dims, "array": self._add(key, value.values), "coords": coords}
+
+
+def digest(values: NDArray[Any]) -> str:
+    if values.dtype.kind == "U":
+        kind, content = "text", json.dumps(values.tolist()).encode()
+    else:
+        little = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
+        kind, content = little.dtype.str, little.reshape(-1).view(np.uint8).data  # type: ignore[assignment]
+    found = hashlib.sha256(f"{kind} {values.shape}".encode())
+    found.update(content)
+    return found.hexdigest()[:32]
+
+
+def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    """In words, all that makes two recipes' results differ."""
+    if stored["call"] != wanted["call"]:
+        return [f"it was made by `{stored['call']}`, not `{wanted['call']}`"]
+    found = []
+    lines = zip_longest(stored["model"].splitlines(), wanted["model"].splitlines(), fillvalue="")
+    for number, (old, new) in enumerate(lines, 1):
+        if old != new:
+            found.append(f"line {number} of the model was `{old}` and is now `{new}`")
+            break
+    before, after = json.loads(stored["options"]), json.loads(wanted["options"])
+    for name in before | after:
+        old, new = before.get(name), after.get(name)
+        if json.dumps(old, sort_keys=True) != json.dumps(new, sort_keys=True):
+            found.append(f"`{name}` was {reprlib.repr(old)} and is now {reprlib.repr(new)}")
+    before, after = ({p["name"]: p for p in own["parameters"]} for own in (stored, wanted))
+    for name in before | after:
+        if before.get(name) != after.get(name):
+            old, new = _words(before.get(name)), _words(after.get(name))
+            change = "has other values or labels" if old == new else f"was {old} and is now {new}"
+            found.append(f"`{name}` {change}")
+    return found
+
+
+def _words(parameter: dict[str, Any] | None) -> str:
+    if parameter is None:
+        return "not set"
+    if "value" in parameter:
+        return str(parameter["value"])
+    return f"an array along {', '.join(parameter['dims'])}"
+
+
+def load(folder: Folder, manifest: Manifest) -> Study:
+    """The study that a store holds."""
+    import zarr
+
+    content, arrays = manifest["study"], {}
+    paths = {own["array"]: name for name, own in manifest["coordinates"].items()}
+    if content["call"] not in KINDS:
+        raise ValueError(f"`{folder.name}` was made by `{content['call']}`; upgrade sweep")
+
+    def array(key: str) -> NDArray[Any]:
+        if key not in arrays:
+            path = paths.get(key, f"{OWN}/{key}")
+            try:
+                values = plain(path, zarr.open_array(folder.location, path=path, mode="r")[...])  # type: ignore[arg-type]
+            except (FileNotFoundError, ValueError, RuntimeError):
+                values = None
+            if values is None or digest(values) != key:
+                raise ValueError(f"`{folder.name}` is damaged: `{path}` is not as it was written")
+            arrays[key] = values
+        return arrays[key]
+
+    def value(own: dict[str, Any]) -> float | xr.DataArray:
+        if "value" in own:
+            return float(own["value"])
+        coords = {name: (c["dims"], array(c["array"])) for name, c in own["coords"].items()}
+        return xr.DataArray(array(own["array"]), coords, own["dims"])
+
+    params = {own["name"]: value(own) for own in content["parameters"]}
+    model = Model(content["model"], name=content["model_name"])
+    return rebuild(content["call"], model, params, json.loads(content["options"]))
