@@ -70,7 +70,8 @@ def _restored(system: System, parts: Split, name: str) -> Node:
 def seeds(pulse: Pulse, system: System) -> bool:
     """Whether a pulse brings infection in, which has no part in a threshold."""
     changes = [part for part in pulse.flow.net() if part.state in system.infected]
-    return bool(changes) and all(part.count > 0 for part in changes)
+    spread = set(graph.names([pulse.flow.rate.value], *STATES)) & set(system.infected)
+    return bool(changes) and not spread and all(part.count > 0 for part in changes)
 
 
 class Uninfected:

@@ -62,12 +62,14 @@ class Number:
         pulsed = bool(self.uninfected.pulses) or any(not seeds(p, system) for p in touched)
         self.roots = [*roots, inflow, *self.uninfected.system.dynamics()]
         self.periodic = None
+        self.checks = list(system.checks)
         if at is None and system.period is not None:
             from sweep.analysis.periodic import Periodic
 
             self.periodic = Periodic(
                 system, parts, self.uninfected, inflow, shared, averaged, settings
             )
+            self.checks += self.periodic.checks
             return
         if at is None:
             generations.require_steady(system, self.roots, pulsed)
@@ -132,7 +134,7 @@ class ThresholdStudy(Study):
                 "or keep `Rc` in a run with `members`"
             )
         checks.require_effect(grid, ())
-        checks.require_valid(grid, system, system.checks)
+        checks.require_valid(grid, system, self.number.checks)
 
     def prepare(self) -> None:
         self.number.prepare()
