@@ -1,0 +1,74 @@
+"""Levenberg-Marquardt within bounds, for many starts or data sets in each kernel call.
+
+SciPy's `least_squares` solves one problem at a time, which would leave the lanes empty. For counts
+the steps are Fisher scoring. The scaling is Marquardt's (1963).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.analysis.fitting.problem import Problem
+from sweep.compiler.kernel import Values
+
+ITERATIONS = 300
+STEP = 1e-4  # of the finite differences
+TOLERANCE = 1e-9  # the share of the deviance that is not worth another step
+
+
+def polish(
+    problem: Problem, starts: Values, data: Values, race: bool = False
+) -> tuple[Values, Values, NDArray[np.bool_]]:
+    """The points reached, their deviances, and whether each came to rest.
+
+    `data` is one row for all, or a row for each start. In a `race`, a start gives up once it has
+    joined the leader or has no prospect of coming near it.
+    """
+    count, size = starts.shape
+    data = np.broadcast_to(data, (count, data.shape[-1]))
+    points, damping = starts.copy(), np.full(count, 1e-4)
+    deviances, gradients, curvatures = _expand(problem, points, data)
+    active, identity = np.flatnonzero(np.isfinite(deviances)), np.eye(size)
+    for _ in range(ITERATIONS):
+        here, gradient, curvature = points[active], gradients[active], curvatures[active]
+        scale = np.sqrt(np.einsum("pii->pi", curvature))
+        held = (here <= 0) & (gradient < 0) | (here >= 1) & (gradient > 0) | ~(scale > 1e-150)
+        scale = np.where(held, 0, 1 / scale)
+        matrix = curvature * scale[:, :, None] * scale[:, None]
+        matrix += damping[active, None, None] * identity
+        step = scale * np.linalg.solve(matrix, (gradient * scale)[..., None])[..., 0]
+        gain = (step * gradient).sum(axis=1)
+        going = (gain > TOLERANCE * deviances[active]) & (np.abs(step).max(axis=1) > 1e-13)
+        if race:
+            leader = deviances.argmin()
+            near = np.abs(here - points[leader]) <= problem.space.steps(points[leader], 0.05)
+            hopeless = deviances[active] - 1e3 * gain > 2 * deviances[leader] + 10
+            going &= (active == leader) | ~(near.all(axis=1) | hopeless)
+        active, trial = active[going], (here + step)[going].clip(0, 1)
+        if not len(active):
+            break
+        reached, gradient, curvature = _expand(problem, trial, data[active])
+        better = reached < deviances[active]
+        # A step that gains little of what it promised has overshot (Nielsen, 1999).
+        kept = (deviances[active] - reached) / gain[going]
+        factor = np.where(better, np.maximum(0.1, 1 - (2 * kept - 1) ** 3), 10)
+        damping[active] = np.maximum(damping[active] * factor, np.where(better, 1e-10, 1e-3))
+        moved = active[better]
+        points[moved], deviances[moved] = trial[better], reached[better]
+        gradients[moved], curvatures[moved] = gradient[better], curvature[better]
+    converged = np.isfinite(deviances)
+    converged[active] = False
+    return points, deviances, converged
+
+
+def _expand(problem: Problem, points: Values, data: Values) -> tuple[Values, Values, Values]:
+    """The deviance, half its downhill gradient, and half its expected curvature."""
+    mean, slopes, _ = problem.linearise(points, STEP)
+    weights = problem.loss.weights(mean)
+    slopes = slopes * weights[:, None]
+    gradient = (slopes @ ((data - mean) * weights)[..., None])[..., 0]
+    curvature = slopes @ slopes.transpose(0, 2, 1)
+    deviance = problem.loss.deviance(mean, data)
+    usable = np.isfinite(deviance + curvature.sum(axis=(1, 2)))
+    return np.where(usable, deviance, np.inf), gradient, curvature

@@ -1,0 +1,151 @@
+"""How well the data pin the best point down, and whether the intervals can be believed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from sweep.analysis.fitting.problem import Problem
+from sweep.analysis.fitting.search import Optima
+from sweep.compiler.kernel import Values
+
+LEVEL = 0.95
+STEP = 1e-3  # long enough for the solver's own error not to pass for an effect
+SINGULAR = 1e-4  # effects that cancel to this share are taken to cancel exactly
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Places and lengths are those of the unit cube."""
+
+    mean: Values
+    errors: Values
+    low: Values
+    high: Values
+    on_bound: NDArray[np.bool_]
+    unidentified: NDArray[np.bool_]
+    spreads: Values  # for each column, the standard deviation of its weighted noise
+    freedom: Values  # and the degrees of freedom behind that
+    doubts: list[str]
+
+
+def assess(problem: Problem, optima: Optima) -> Uncertainty:
+    """Wald intervals. Each column has its own variance, which the sandwich formula allows for."""
+    best, space, loss, parts = optima.points[0], problem.space, problem.loss, problem.seen.parts
+    mean, slopes, edge = (own[0] for own in problem.linearise(best[None], STEP))
+    weights = loss.weights(mean)
+    residuals = (problem.data - mean) * weights
+    # A parameter whose whole range moves nothing but the last digits has no effect.
+    slopes[np.abs(slopes).max(axis=1) <= 1e-6 * np.abs(mean).max()] = 0
+    response, leverage, tangled = _invert(slopes * weights)
+    sizes = np.array([part.stop - part.start for part in parts])
+    freedom = sizes - np.array([leverage[part].sum() for part in parts])
+    squares = np.array([np.square(residuals[part]).sum() for part in parts])
+    variances = np.where(freedom > 1e-6, squares / freedom, np.inf)
+    doubts = _check_noise(problem, mean, residuals, variances, freedom)
+    if problem.loss_name == "poisson":
+        variances, freedom = np.ones(len(parts)), np.full(len(parts), 1e9)
+    elif loss.counts:
+        variances = sizes / np.maximum(freedom, 0)  # the likeliest k leaves the noise too small
+    shares = np.array([np.square(response[:, part]).sum(axis=1) for part in parts]).T
+    shares = np.where(shares > 0, shares * variances, 0)
+    errors = np.sqrt(shares.sum(axis=1))
+    # Welch and Satterthwaite's degrees of freedom
+    degrees = 1 / (np.square(shares / errors[:, None] ** 2) / freedom).sum(axis=1)
+    reach = special.stdtrit(np.fmax(degrees, 1), (1 + LEVEL) / 2) * errors + space.grain
+    unidentified = tangled | ~(reach < np.maximum(best, 1 - best))
+    errors[tangled] = np.inf
+    low = np.where(unidentified, 0, np.maximum(best - reach, 0))
+    high = np.where(unidentified, 1, np.minimum(best + reach, 1))
+    on_bound = (np.minimum(best, 1 - best) <= space.grain / 2) & ~unidentified
+
+    values = problem.values(best)
+    for i in np.flatnonzero(on_bound):
+        doubts.append(
+            f"`{space.names[i]}` sits on its {'lower' if best[i] < 0.5 else 'upper'} bound, "
+            f"{values[i]:g}; widen the bound if it can be passed."
+        )
+    if unidentified.any():
+        doubts.append(
+            f"The data do not identify {_listed(space.names, unidentified)}: values all across "
+            "the bounds fit about as well. Fix a parameter in `params`, or observe more."
+        )
+    # The noise is never taken to be below the solver's own error.
+    noise = 1.0 if loss.counts else max(squares.sum() / freedom.sum(), 1e-10 * np.mean(mean**2))
+    for point in optima.points[optima.deviances - optima.deviances[0] < 3.84 * noise]:
+        margin = np.maximum(reach, space.steps(best, 0.05))
+        rival = (point < low - margin) | (point > high + margin)
+        if rival.any():
+            other = ", ".join(
+                f"{name} = {x:.4g}"
+                for name, x in zip(space.names, problem.values(point), strict=True)
+            )
+            doubts.append(
+                f"The data do not identify {_listed(space.names, rival)}: {other} fits about as "
+                "well. Narrow the bounds to the answer that makes sense."
+            )
+            low = np.where(rival, np.minimum(low, point - reach), low).clip(0, 1)
+            high = np.where(rival, np.maximum(high, point + reach), high).clip(0, 1)
+            unidentified = unidentified | rival
+    if edge.any():
+        doubts.append(
+            f"The model fails right beside the best value of {_listed(space.names, edge)}, so a "
+            "better fit may lie among the failed points."
+        )
+    if not optima.converged:
+        doubts.append("The search was still improving when it ended; narrow the bounds.")
+    spreads = np.sqrt(variances)
+    return Uncertainty(mean, errors, low, high, on_bound, unidentified, spreads, freedom, doubts)
+
+
+def _invert(slopes: Values) -> tuple[Values, Values, NDArray[np.bool_]]:
+    """How each estimate moves with each observation; each observation's leverage; and the
+    parameters that some change of the others makes up for."""
+    norms = np.linalg.norm(slopes, axis=1, keepdims=True)
+    norms[norms == 0] = 1
+    directions, strengths, shapes = np.linalg.svd(slopes / norms, full_matrices=False)
+    firm = strengths > SINGULAR
+    # Round-off leaks into a null direction in proportion to that direction's own strength.
+    leak = np.clip(100 * strengths[~firm], 1e-4, 0.01)
+    tangled = (np.abs(directions[:, ~firm]) > leak).any(axis=1)
+    response = (directions[:, firm] / strengths[firm]) @ shapes[firm] / norms
+    return response, np.square(shapes[firm]).sum(axis=0), tangled
+
+
+def _check_noise(
+    problem: Problem, mean: Values, residuals: Values, variances: Values, freedom: Values
+) -> list[str]:
+    doubts, loss = [], problem.loss
+    for i, (column, part) in enumerate(zip(problem.table.columns, problem.seen.parts, strict=True)):
+        own, data = residuals[part], problem.data[part]
+        floored = mean[part] <= loss.link(np.array(loss.floor))
+        if (floored & (problem.seen.values[part] > 1e3 * loss.floor)).any():
+            doubts.append(
+                f"The model gives 0 or less at a time when `{column}` is above 0, which this loss "
+                "cannot weigh. Check the initial values, or make those values NaN."
+            )
+        elif np.linalg.norm(data - mean[part]) <= 1e-3 * np.linalg.norm(data - data.mean()):
+            continue  # what is left is not noise
+        elif own[1:] @ own[:-1] > max(0.5, 3.5 / len(own) ** 0.5) * (own @ own):
+            doubts.append(
+                f"The residuals of `{column}` run in streaks, so the intervals are too narrow: "
+                "the model misses part of the pattern, or the data are running totals."
+            )
+        elif (
+            problem.loss_name == "poisson"
+            and 2 < variances[i] < np.inf
+            and special.chdtrc(freedom[i], loss.deviance(mean[part], data)) < 1e-4
+        ):
+            doubts.append(
+                f"`{column}` has {variances[i]:.3g} times the variance of Poisson counts, so the "
+                'intervals are too narrow; use loss="negbin".'
+            )
+    return doubts
+
+
+def _listed(names: Iterable[str], chosen: Iterable[bool]) -> str:
+    return ", ".join(f"`{name}`" for name, own in zip(names, chosen, strict=True) if own)
