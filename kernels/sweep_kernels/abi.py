@@ -35,6 +35,7 @@ class Status(enum.IntEnum):
     NEGATIVE_RATE = 8
     UNSETTLED = 9
     NO_THRESHOLD = 10
+    OVERDRAWN = 11
     STIFF = 100  # handed on to the stiff method; never reaches a cube
 
 
@@ -48,11 +49,13 @@ INVALID_PARAMETER = float(Status.INVALID_PARAMETER)
 CHATTERING = float(Status.CHATTERING)
 NEGATIVE_RATE = float(Status.NEGATIVE_RATE)
 UNSETTLED = float(Status.UNSETTLED)
+OVERDRAWN = float(Status.OVERDRAWN)
 STIFF = float(Status.STIFF)
 
 INF = float("inf")
 NAN = float("nan")
 SAME_TIME = 2e-14  # times this close, relatively, are one time: 3*0.1 is 0.3
+EVENT_STREAM = 1 << 23  # the methods' own streams of draws start here, above the model's
 
 # The first rows of `Run.given`. The model's own inputs follow.
 END, PLACE, MEMBER, RESERVED = range(4)
@@ -78,6 +81,9 @@ class Shape:
     series: int = 0  # values kept at each output time
     finals: int = 0  # values kept at the end
     flows: int = 0
+    scratch: int = 0  # rows after those of the flows, for the hooks that move whole people
+    timed: int = 0  # whether the flows' rates vary between stops
+    integrals: int = 0  # the last states, where the others only jump
     stages: int = 1
     order: int = 1
     degree: int = 0  # of the interpolant within a step
@@ -130,6 +136,11 @@ class Run:
     kink_level: Lanes
     flips: Lanes  # switches in a row with next to no time between them
     negligible: Lanes  # a size that does not matter in a state that has never been larger
+    hazard: Lanes  # what the total rate must use up before the next candidate for an event
+    pick: Lanes  # the uniform number that chooses its flow
+    candidates: Lanes  # so far
+    horizon: Lanes  # until when the rates are bounded
+    span: Lanes  # and how far ahead that was last put
     output: Bits
     due: Lanes  # the time of that output
     ring: Rows
@@ -160,6 +171,7 @@ class Run:
     polynomial: Rows
     best: Rows
     flows: Rows
+    bounds: Rows
 
 
 PIECE = 4  # rows before a piece's coefficients: start, end, 1/length, and level or slot
@@ -190,5 +202,6 @@ def buffers(shape: Shape) -> dict[str, int]:
         "samples": watched * shape.nodes,
         "polynomial": 2 * shape.nodes,
         "best": 2 * shape.peaks + shape.crossings,
-        "flows": shape.flows,
+        "flows": shape.flows + shape.scratch,
+        "bounds": 3 * shape.timed,
     }

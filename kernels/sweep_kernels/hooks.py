@@ -38,7 +38,27 @@ def latch(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
 
 @hook
 def jump(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
-    """What the pulses that are due add to the states. 1 where any was due."""
+    """What the pulses that are due add to the states. 1 where any was due, plus a status."""
+
+
+@hook
+def propensities(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """The rate of each flow."""
+
+
+@hook
+def fire(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """The states after each flow has acted as often as `flows` says."""
+
+
+@hook
+def enclose(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """In the arriving lanes, bound what varies with time alone. The horizon follows the flows."""
+
+
+@hook
+def ceiling(s: Run, t: Lanes, y: Rows, out: Rows) -> Lanes:
+    """The most and least total rate until the horizon, and how many rates may be negative."""
 
 
 @hook

@@ -2,7 +2,7 @@
 
 from sweep_kernels import hooks
 from sweep_kernels.abi import Mask, Run
-from sweep_kernels.points import flag_negative
+from sweep_kernels.points import fail, flag_negative
 from sweep_kernels.primitives import fabs, larger, some, where
 from sweep_kernels.routines import routine, shape
 
@@ -16,7 +16,9 @@ def switch(s: Run, lanes: Mask) -> Mask:
         s.switch = where(lanes, hooks.latch(s, s.t, s.y, s.values), s.switch)
         if not shape.pulses:
             return moved
-        due = lanes & (hooks.jump(s, s.t, s.y, s.trial) != 0.0)
+        outcome = hooks.jump(s, s.t, s.y, s.trial)
+        fail(s, lanes & (outcome > 1.0), outcome - 1.0)
+        due = lanes & (outcome == 1.0)
         if not some(due):
             return moved
         moved |= due

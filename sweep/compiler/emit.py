@@ -20,6 +20,7 @@ from sweep_kernels.target import VECTOR as V
 
 Binding = Mapping[Var, str]
 _BUFFERS = {"fixed": "fixed", "held": "held", "tap": "past", "drift": "drift", "param": "given"}
+_BUFFERS["flow"] = "flows"
 _INSTRUCTIONS = {"mul": "fmul", "div": "fdiv"}
 _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}

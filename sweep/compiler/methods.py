@@ -1,7 +1,7 @@
 """The methods that a kernel can be built for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sweep.compiler.switches import Guarded
 from sweep_kernels.tableaus import TABLEAUS
@@ -13,6 +13,7 @@ class Method:
     guarded: Guarded = "none"
     stepwise: bool = False  # it moves in whole steps of dt
     continuous: bool = False  # its states change between stops
+    whole: bool = False  # it moves whole people
     sizes: Mapping[str, int] = field(default_factory=dict)  # fields of the kernel's `Shape`
     bindings: Mapping[str, str] = field(default_factory=dict)
 
@@ -40,5 +41,11 @@ METHODS = {
     },
     "rodas": _continuous("rosenbrock.", stages=8, order=4, degree=3, adaptive=1, implicit=1),
     "map": Method("sweep_kernels.discrete.iterate", stepwise=True),
+    "binomial": Method("sweep_kernels.discrete.iterate", stepwise=True, whole=True),
+    "gillespie": Method("sweep_kernels.gillespie.simulate", whole=True),
     "settle": Method("sweep_kernels.settling.settle", sizes={"implicit": 1}),
 }
+# For when something that is kept varies between events, and must be integrated or watched there.
+METHODS["gillespie_tsit5"] = replace(
+    METHODS["tsit5"], driver=METHODS["gillespie"].driver, whole=True
+)

@@ -12,9 +12,9 @@ from sweep.compiler.rows import DT, END, MEMBER, PLACE, Rows, Slot
 from sweep.compiler.switches import Switches
 from sweep.language import calculus, graph
 from sweep.language.graph import ONE, ZERO, Node, T, apply, select
-from sweep.language.system import Array, System, array
+from sweep.language.system import Array, Flow, System, array
 from sweep_kernels import abi, link, nodes
-from sweep_kernels.target import MASK
+from sweep_kernels.target import MASK, VECTOR
 
 INLINE_LIMIT = 400  # operations; larger rates are called, not copied into every stage
 
@@ -39,7 +39,11 @@ def generate(
 
     `shared` names the arrays that are the same at every point.
     """
-    return _Generator(system, wanted, method).program(shared)
+    if METHODS[method].whole:
+        from sweep.compiler.jumps import generator
+
+        return generator(system, wanted, method).program(shared)
+    return Generator(system, wanted, method).program(shared)
 
 
 def _linear(root: Node) -> bool:
@@ -60,7 +64,7 @@ def _cancelling(rate: Node, state: Node) -> Node:
     return calculus.magnitude(rest) if calculus.subtracts(rest) else ZERO
 
 
-class _Generator:
+class Generator:
     def __init__(self, system: System, wanted: tuple[Node, ...], method: str) -> None:
         self.system, self.name, self.method = system, method, METHODS[method]
         self.switches = Switches(system, self.method.stepwise, self.method.guarded)
@@ -85,7 +89,7 @@ class _Generator:
     def each_state(self, value: Callable[[str, Array], Node]) -> list[Array]:
         return [Array(rate.indices, value(name, rate)) for name, rate in self.rates.items()]
 
-    def pulses(self) -> list[Array]:
+    def pulse_amounts(self) -> list[tuple[Flow, Node]]:
         amounts = []
         for pulse in self.system.pulses:
             count = self.switches.count(pulse)
@@ -95,6 +99,10 @@ class _Generator:
             amounts.append(
                 (pulse.flow, select(due, self.switches.instant(pulse.flow.rate.value), 0))
             )
+        return amounts
+
+    def pulses(self) -> list[Array]:
+        amounts = self.pulse_amounts()
         return self.each_state(
             lambda name, rate: graph.add(*(f.effect(x, name, rate.indices) for f, x in amounts))
         )
@@ -220,11 +228,17 @@ class _Generator:
                 given[name] = rows.reserve(own.indices).data[0]
         return given, tables
 
+    def preamble(self, function: Function, name: str) -> str:
+        """Write what a hook does before its outputs. Returns a status."""
+        return "zeroinitializer"
+
     def write(self, module: Module, name: str, arrays: Sequence[Array]) -> None:
-        function, result = Function(module), "zeroinitializer"
+        function = Function(module)
+        result = self.preamble(function, name)
         function.assign_all("%out", arrays)
         if name == "jump":
-            result = function.extreme([array(due) for _, due in self.fired], 0, "ogt")
+            acted = function.extreme([array(due) for _, due in self.fired], 0, "ogt")
+            result = function.emit(f"fadd {VECTOR} {acted}, {result}")
             for done, due in self.fired:
                 fired = array(select(due, apply("max", done, 0) + 1, done))
                 arriving = function.field("arriving", MASK)

@@ -62,7 +62,7 @@ class Request:
             value = value if end is INFINITY else switches.until(end, value)
             return Answer("finals", self._place("finals", value, node))
         if node.op == "when":
-            inner = margin(inner) if continuous else select(inner, 1, -1)
+            inner = margin(inner) if continuous and not self.method.whole else select(inner, 1, -1)
         sign = -1.0 if node.op == "trough" else 1.0
         inside = switches.window(start, end, closed=True)
         value = switches.smooth(select(inside, inner * sign, -INFINITY))

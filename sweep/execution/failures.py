@@ -38,6 +38,10 @@ MESSAGES = {
         "had a negative rate",
         "A flow of whole people runs one way; write the other as a flow of its own",
     ),
+    Status.OVERDRAWN: (
+        "had a flow or a pulse take people who were not there",
+        "Make it proportional to its source, or limit it, as in `min(doses, S)`",
+    ),
     Status.UNSETTLED: (
         "have no disease-free state, because the model does not settle without infection",
         "Give one with `disease-free:`",

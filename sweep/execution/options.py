@@ -62,7 +62,7 @@ def solving(
     budget = default if max_steps is None else whole_number("max_steps", max_steps, 1)
     options = {"method": method, "max_steps": budget}
     if method != "auto":
-        return options, Settings(max_steps=budget)
+        return options, Settings(max_steps=budget, rtol=1e-8)  # for integrals between events
     rtol = 1e-6 if rtol is None else _number("rtol", rtol, 1e-14, 0.1)
     atol = None if atol is None else _number("atol", atol, 0, 1e300)
     settings = Settings(rtol=rtol, atol=-1.0 if atol is None else atol, max_steps=budget)

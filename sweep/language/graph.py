@@ -34,7 +34,7 @@ class Index(NamedTuple):
 # Leaves whose data is (name, indices). `past` has a lag as its argument, and `series` a time.
 REFERENCES = {"param": PARAMETER, "state": STATE, "past": PAST, "series": PARAMETER}
 # And those that the compiler adds, for the rows of a kernel.
-REFERENCES |= {"fixed": PARAMETER, "held": HELD, "tap": PAST, "drift": PAST}
+REFERENCES |= {"fixed": PARAMETER, "held": HELD, "tap": PAST, "drift": PAST, "flow": STATE}
 SUMMARIES = ("peak", "peak_time", "trough", "final", "integral", "when")
 _OWN = {**REFERENCES, "t": TIME, "Rt": STATE, "cumulative": STATE, "draw": PARAMETER}
 _OWN |= {"rise": OUTPUTS, "tangent": STATE, "position": 0, "job": PARAMETER}
