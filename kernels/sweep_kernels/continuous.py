@@ -32,14 +32,17 @@ from sweep_kernels.primitives import (
     count_bits,
     fabs,
     floor,
+    fma,
     larger,
     packed,
     poll,
+    rarely,
     release,
     smaller,
     some,
     splat,
     where,
+    whole,
 )
 from sweep_kernels.routines import routine, shape
 from sweep_kernels.stops import switch
@@ -66,7 +69,8 @@ def integrate(s: Run) -> None:
         retire(s)
         if s.taken < job.points:
             fresh = refill(s)
-            s.flips, s.review = where(fresh, 0.0, s.flips), where(fresh, 0.0, s.review)
+            s.flips = where(fresh, 0.0, s.flips)
+            s.review = where(fresh, smaller(REVIEW, job.max_steps + 1.0), s.review)
             if shape.taps:
                 history.begin(s, fresh)
             arriving |= fresh
@@ -74,10 +78,12 @@ def integrate(s: Run) -> None:
             break
         idle, patience = 0, PATIENCE if s.taken < job.points else 1 << 62
         while some(s.live) and idle < patience and not poll(job.cancel):
-            if some(arriving):
+            if rarely(arriving):
                 arrive(s, arriving & s.live)
                 arriving &= False
             else:
+                if not (shape.adaptive or shape.dense or shape.signed):
+                    cruise(s)
                 arriving = step(s)
                 idle += WIDTH - count_bits(packed(s.live))
     if shape.taps:
@@ -147,8 +153,7 @@ def try_step(s: Run) -> Lanes:
         if shape.taps and some(unsettled):
             history.draft(s, unsettled, INF)
         error = hooks.attempt(s)
-        watching = shape.taps + shape.guards + shape.peaks + shape.crossings
-        if watching or (shape.series and some(s.live & (s.due * AHEAD < s.reach))):
+        if shape.dense:
             hooks.interpolate(s)
         if not shape.taps or not some(unsettled):
             return error
@@ -186,12 +191,33 @@ def review(s: Run, lanes: Mask) -> None:
 
 
 @routine
+def cruise(s: Run) -> None:
+    """Take fixed steps for as long as no lane has anything else to do, in a loop that LLVM can
+    keep in registers. The bits are those that `step` would give."""
+    if some(s.used & ~s.live):
+        return
+    dt = s.job.dt
+    clear = smaller(smaller(s.stop, s.due) / dt - s.pace, s.review - s.steps - 1.0)
+    clear, count = where(s.live, clear - 0.01, INF), INF
+    for lane in range(WIDTH):
+        count = clear[lane] if clear[lane] < count else count
+    for _ in range(whole(count)):
+        s.reach = s.pace * dt
+        s.h = fma(-1.0, s.t, s.reach)  # not a subtraction, which might fuse with the product
+        hooks.attempt(s)
+        flag_negative(s, s.live, s.next, 10.0 * s.job.rtol)
+        for i in range(shape.states):
+            s.y[i], s.k[i] = s.next[i], s.k[shape.states + i]
+        s.t, s.pace, s.steps = s.reach, s.pace + 1.0, s.steps + 1.0
+
+
+@routine
 def step(s: Run) -> Mask:
     """Try one step in every live lane. Returns the lanes that it brought to a stop."""
     propose(s)
     error = try_step(s)
     s.steps += 1.0
-    if some(s.live & (s.steps >= s.review)):
+    if rarely(s.live & (s.steps >= s.review)):
         review(s, s.live & (s.steps >= s.review))
     cut = s.live & False
     if shape.guards:
@@ -204,7 +230,7 @@ def step(s: Run) -> Mask:
         accepted &= error <= 1.0
         adjust_pace(s, error, accepted)
         stuck = s.live & ~accepted & (s.pace <= 1e-15 * s.t + 1e-200)
-        if some(stuck):
+        if rarely(stuck):
             fail(s, stuck, where(error == error, STEP_TOO_SMALL, NOT_FINITE))
     else:
         s.pace += 1.0
@@ -231,10 +257,14 @@ def step(s: Run) -> Mask:
 @routine
 def write_within(s: Run, accepted: Mask) -> Mask:
     """Write the outputs from the step's start up to, but not at, its end."""
+    if not rarely(accepted & (s.due * AHEAD < s.reach)):
+        return accepted
+    if not shape.adaptive:
+        require_finite(s, accepted, s.next)
+        accepted &= s.live
+    if not shape.dense:
+        hooks.interpolate(s)
     while some(accepted & (s.due * AHEAD < s.reach)):
-        if not shape.adaptive:
-            require_finite(s, accepted, s.next)
-            accepted &= s.live
         t = larger(s.t, smaller(s.reach, s.due))
         state_at(s, t)
         hooks.series(s, t, s.trial, s.values)

@@ -25,6 +25,7 @@ from sweep_kernels.primitives import (
     lane_numbers,
     larger,
     packed,
+    rarely,
     scatter,
     smaller,
     some,
@@ -70,7 +71,7 @@ def flag_negative(s: Run, lanes: Mask, y: Rows, slack: float) -> None:
     lowest = splat(0.0)
     for i in range(shape.compartments):
         lowest = smaller(lowest, y[i])
-    if some(lanes & (lowest < 0.0)):
+    if rarely(lanes & (lowest < 0.0)):
         allowed = larger(s.negligible, 10.0 * s.job.atol)
         for i in range(shape.compartments):
             below = y[i] < -(slack * larger(s.size[i], s.y[i]) + allowed)

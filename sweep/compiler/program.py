@@ -173,6 +173,7 @@ class Generator:
             peaks=request.rows["peaks"].count,
             crossings=request.rows["crossings"].count,
             curved=int(curved and shape.adaptive),
+            dense=int(bool(looked_at or switches.taps.count)),
             signed=int(any(a.value is not ZERO for a in noise)),
             pulses=len(self.system.pulses),
             series=request.rows["series"].count,
