@@ -75,6 +75,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<sweep.Model {self.name}: states {', '.join(self.states)}>"
 
+    def _repr_latex_(self) -> str:
+        from sweep.display.equations import typeset
+
+        return typeset(checked(self).system)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.text, self.name)
 

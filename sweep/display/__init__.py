@@ -1,0 +1,1 @@
+"""Show a model as text or LaTeX. Only this package imports SymPy."""
