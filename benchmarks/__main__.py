@@ -20,7 +20,7 @@ def use_one_core() -> None:
 
 def main() -> int:
     use_one_core()
-    from benchmarks import report
+    from benchmarks import picture, report
     from benchmarks.rows import ROWS
 
     rows = {row.key: row for row in ROWS}
@@ -28,11 +28,21 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"all, or any of {', '.join(keys)}")
     mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--picture", action="store_true", help="only draw error against time")
     mode.add_argument("--quick", action="store_true", help="small sizes, and no compile times")
-    mode.add_argument("--write", action="store_true", help="update docs/performance.md")
+    mode.add_argument(
+        "--write",
+        action="store_true",
+        help="update docs/performance.md; with all rows, its picture too",
+    )
     arguments = parser.parse_args()
     if unknown := [key for key in arguments.rows if key not in keys]:
         parser.error(f"no row is called {unknown[0]}; choose from {', '.join(keys)}")
+    if arguments.picture:
+        if arguments.rows:
+            parser.error("--picture takes no rows")
+        print(f"Drew {picture.draw()}")
+        return 0
 
     print(report.machine(), "", *report.HEADER, sep="\n", flush=True)
     notes, failed = [], False
@@ -50,6 +60,8 @@ def main() -> int:
             print(line, flush=True)
             if arguments.write:
                 report.rewrite({key: line}, keys)
+    if arguments.write and not arguments.rows:
+        notes.append(f"Drew {picture.draw()}")
     if notes:
         print("", *notes, sep="\n")
     return int(failed)

@@ -95,7 +95,8 @@ SVEAIR = Problem(
 def sviar_rates(y: Sequence[Any], past: Any) -> list[Any]:
     """`past` is S(t - tau)."""
     S, V, I, A, R = y
-    births, psi, beta, sigma, mu, delta, eta, rho = 3, 0.4, 0.518, 0.8, 0.33, 0.8, 0.037, 0.037
+    births, beta, sigma, delta, eta, rho = 3, 0.518, 0.8, 0.8, 0.037, 0.037
+    psi, mu = SVIAR_PSI, SVIAR_MU
     force = beta * S * (I + sigma * A)
     return [
         births - (psi + mu) * S - force,
@@ -107,12 +108,14 @@ def sviar_rates(y: Sequence[Any], past: Any) -> list[Any]:
 
 
 SVIAR_START = {"S": 4000.0, "V": 1000.0, "I": 500.0, "A": 300.0, "R": 400.0}
-SVIAR_END = 60
+SVIAR_PSI, SVIAR_MU = 0.4, 0.33
+SVIAR_TIMES = [10, 60]  # by t = 60 it has settled, and has forgotten any error
+LONGEST_LAG = 5
 
 
 def lags(count: int) -> Values:
     """Values of tau. Fewer are a prefix of more, so a subset is a fair sample."""
-    return np.random.default_rng(0).uniform(0.5, 5, count)
+    return np.random.default_rng(0).uniform(0.5, LONGEST_LAG, count)
 
 
 def sviacr_rc(beta: Values, rho: Values) -> Values:
@@ -132,10 +135,16 @@ def age_groups(groups: int) -> tuple[Values, Values]:
     return rng.uniform(2e6, 5e6, groups), rng.uniform(0, 24 / groups, (groups, groups))
 
 
+def age_start(population: Values) -> Values:
+    """S, E, I and R, over the groups."""
+    return np.outer([1, 0, 0, 0], population) + np.array([[-10], [0], [10], [0]])
+
+
 def infectiousness(count: int) -> Values:
     return np.random.default_rng(0).uniform(0.02, 0.06, count)
 
 
+ONSET, RECOVERY = 1 / 3, 1 / 5
 AGE_END, AGE_STEP = 100, 0.5
 HERD_END = 200
 OUTBREAK = {"N": 1e6, "beta": 0.5, "gamma": 0.2, "I(0)": 100}  # of sir, by binomial steps

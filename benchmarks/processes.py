@@ -13,7 +13,8 @@ from typing import Any
 from benchmarks.timing import clock
 
 SWEEP = Path(sysconfig.get_path("scripts"), "sweep")
-SMALL_SWEEP = ["run", "sir", "--vary", "beta=0.1:1:100", "--until", "100", "--keep", "top=peak(I)"]
+SMALL_POINTS = 100
+SMALL_SWEEP = f"run sir --vary beta=0.1:1:{SMALL_POINTS} --until 100 --keep top=peak(I)".split()
 HEAVY = ["numba", "xarray", "dask"]
 
 
@@ -28,10 +29,12 @@ def imports() -> None:
     _run(sys.executable, "-c", "import numba, xarray, dask.array")
 
 
-def small_sweep(empty_cache: bool = False) -> None:
+def small_sweep(empty_cache: bool = False) -> str:
+    """Returns the table that the command wrote."""
     with tempfile.TemporaryDirectory() as folder:
         variables = {"SWEEP_CACHE": f"{folder}/cache"} if empty_cache else {}
         _run(SWEEP, *SMALL_SWEEP, "--workers", "1", "--out", f"{folder}/top.csv", **variables)
+        return Path(folder, "top.csv").read_text()
 
 
 def show_help() -> None:

@@ -4,7 +4,9 @@ from functools import cache
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
+from benchmarks import equations as eq
 from benchmarks.equations import Problem, Values
 
 TIGHT = {"method": "DOP853", "rtol": 3e-14, "atol": 1e-30, "first_step": 1e-6}
@@ -29,3 +31,52 @@ def final_states(problem: Problem, count: int) -> Values:
 
     solution = solve_ivp(rates, (0, problem.end), np.repeat(problem.initial, count), **TIGHT)
     return solution.y[:, -1].reshape(-1, count).T
+
+
+def sviar(count: int) -> Values:
+    """(point, state, time). Only V feels the lag, and linearly, so one ODE solution serves all."""
+    start, times = list(eq.SVIAR_START.values()), np.array(eq.SVIAR_TIMES, float)
+    path = solve_ivp(
+        lambda t, y: eq.sviar_rates(y, y[0]), (0, times[-1]), start, dense_output=True, **TIGHT
+    ).sol
+    states = np.tile(path(times), (count, 1, 1))
+    for state, tau in zip(states, eq.lags(count), strict=True):
+        level = eq.SVIAR_PSI * start[0] / eq.SVIAR_MU  # that V heads for while t < tau
+        gained = (level - start[1]) * -np.expm1(-eq.SVIAR_MU * tau)
+        state[1] = path(times - tau)[1] + gained * np.exp(-eq.SVIAR_MU * (times - tau))
+    return states
+
+
+def ages(count: int) -> Values:
+    """The recovered, over (point, group)."""
+    (population, contacts), q = eq.age_groups(16), eq.infectiousness(count)
+    start = np.repeat(eq.age_start(population)[..., None], count, -1)
+
+    def rates(t: float, y: Values) -> Values:
+        S, E, I, _ = y.reshape(start.shape)
+        force, onset, recovery = q * S * (contacts / population @ I), eq.ONSET * E, eq.RECOVERY * I
+        return np.ravel([-force, force - onset, onset - recovery, recovery])
+
+    solution = solve_ivp(rates, (0, eq.AGE_END), start.ravel(), **TIGHT)
+    return solution.y[:, -1].reshape(start.shape)[3].T
+
+
+def rc(beta: float, rho: float) -> float:
+    """Of sviacr, as the spectral radius of a next-generation matrix."""
+    births, psi, _, sigma, mu, waning, _, delta, q, eta, _ = eq.SVIACR.defaults.values()
+    susceptible, _ = np.linalg.solve([[psi + mu, -waning], [-psi, waning + mu]], [births, 0])
+    new = beta * susceptible * np.outer([1 - rho, rho], [1, sigma])
+    return float(np.abs(np.linalg.eigvals(new / [mu + delta + q, mu + eta + q])).max())
+
+
+def final_size(outbreak: dict[str, float], daily: bool) -> float:
+    """Of a large SIR outbreak, from its final-size equation. Daily steps lengthen infection."""
+    size, beta, gamma, seeds = outbreak.values()
+    r0 = beta / (-np.expm1(-gamma) if daily else gamma)
+    return brentq(lambda R: size - R - (size - seeds) * np.exp(-r0 * R / size), seeds, size)
+
+
+# Computed apart, with NumPy and SciPy: the mean of I(200) over a million members of `herd`, and
+# the boarding school's least-squares beta and gamma.
+HERD_MEAN = 16113
+SCHOOL_OPTIMUM = np.array([1.669226, 0.443450])

@@ -6,7 +6,7 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks.rows import Row
+from benchmarks.rows import Check, Row
 from benchmarks.timing import Entry, race
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
@@ -44,6 +44,9 @@ def _compiling(entry: Entry) -> str:
 
 def measure(row: Row, quick: bool) -> str:
     match = row.match(quick)
+    if isinstance(match, Check):
+        cells = [match.found, "", "", match.target, "yes" if match.met else "**no**"]
+        return line([row.key, row.what, row.rival, *cells])
     entries = match.ours, match.theirs
     errors = [match.error(entry.answers()) for entry in entries] if match.error else []
     ours, theirs = race(entries, *((1, 0.2) if quick else (match.rounds, 2)))

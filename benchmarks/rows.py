@@ -28,12 +28,21 @@ class Match:
     rounds: int = 5
 
 
+@dataclass
+class Check:
+    """A target that is no ratio."""
+
+    found: str
+    target: str
+    met: bool
+
+
 @dataclass(frozen=True)
 class Row:
     key: str
     what: str
     rival: str
-    match: Callable[[bool], Match]  # its argument is `quick`
+    match: Callable[[bool], Match | Check]  # its argument is `quick`
     faster: float | None = None  # the target is one of these two
     at_most: float | None = None
     unit: str = "point"
@@ -71,13 +80,22 @@ def _tuned(make: Callable[[Any], Entry], ladder: Any, exact: eq.Values, bound: f
     return loosest(ladder, lambda setting: error(make(setting).answers(), exact), bound)
 
 
+def heyoka_batch(problem: eq.Problem, order: int) -> int:
+    from benchmarks.rivals import heyoka
+
+    return fastest(heyoka.BATCHES, partial(heyoka.solve, problem, 8 * SAMPLE, order))
+
+
 def _heyoka(problem: eq.Problem, bound: float, quick: bool) -> Entry:
     from benchmarks.rivals import heyoka
 
     exact = references.final_states(problem, SAMPLE)
     order = _tuned(partial(heyoka.solve, problem, SAMPLE), heyoka.ORDERS, exact, bound)
-    batches = heyoka.BATCHES[:1] if quick else heyoka.BATCHES
-    batch = fastest(batches, partial(heyoka.solve, problem, 8 * SAMPLE, order))
+    batch, trial = heyoka.BATCHES[0], partial(heyoka.solve, problem, 8 * SAMPLE)
+    if not quick:
+        # A higher order than the error needs can be faster, by taking fewer steps.
+        order = fastest(range(order, order + 3), partial(trial, batch=batch))
+        batch = heyoka_batch(problem, order)
     return heyoka.solve(problem, full_size(problem.name, quick), order, batch)
 
 
@@ -119,7 +137,7 @@ def auto_odeint(quick: bool, bound: float = 1e-6) -> Match:
 
     exact = references.final_states(eq.SVIACR, 64 if quick else 256)
     loop = partial(scipy.odeint_loop, eq.SVIACR, len(exact))
-    theirs = loop(_tuned(loop, tolerances(bound / 100, 4), exact, bound))
+    theirs = loop(_tuned(loop, tolerances(bound), exact, bound))
     return Match(auto("sviacr", exact, bound, quick), theirs, _against(exact), bound)
 
 
@@ -131,8 +149,125 @@ def one_point(quick: bool, bound: float = 1e-6) -> Match:
     return Match(auto("one_point", exact, bound, quick), theirs, _against(exact), bound)
 
 
-# MORE
+def delays(quick: bool, bound: float = 1e-6) -> Match:
+    from benchmarks.rivals import jitcdde
 
+    exact = references.sviar(4 if quick else 32)
+    solve = partial(jitcdde.sviar, len(exact))
+    theirs = solve(_tuned(solve, tolerances(bound, 4), exact, bound))
+    return Match(auto("sviar", exact, bound, quick), theirs, _against(exact), bound)
+
+
+def denormals(quick: bool) -> Match:
+    return Match(ours("decay", quick), prepare("decay", full_size("decay", quick), seeds=1e-5))
+
+
+def uneven(quick: bool) -> Match:
+    count = full_size("uneven", quick)
+    easy = prepare("uneven", count, hard=0)
+
+    def hardness(faster: float) -> float:
+        hard, plain = race([prepare("uneven", count // 64, hard=1, faster=faster), easy], 3)
+        return hard / plain
+
+    faster = 400.0
+    while (measured := hardness(faster)) < 100:
+        faster *= 110 / measured  # cost is close to proportional to the forcing's frequency
+    setting = f"a hard point takes {measured:.0f} times as long"
+    return Match(replace(ours("uneven", quick, faster=faster), setting=setting), easy)
+
+
+def _numpy(solve: Callable[[int, int], Entry], count: int, blocks: list[int]) -> Entry:
+    return solve(count, fastest(blocks, lambda block: solve(block, block)))
+
+
+def ages(quick: bool) -> Match:
+    from benchmarks.rivals import numpy
+
+    theirs = _numpy(numpy.ages, full_size("ages", quick) // 2, [128, 256, 512, 1024])
+    return Match(ours("ages", quick), theirs, _against(references.ages(64)), 1e-3)
+
+
+def many_groups(quick: bool) -> Match:
+    compiling = [partial(processes.compile_seconds, "ages", groups=n) for n in (100, 4)]
+    return Match(*(Entry(call, 1, timed=True) for call in compiling), rounds=2)
+
+
+def rc_map(quick: bool) -> Match:
+    from benchmarks.rivals import numpy
+
+    count, stride = full_size("rc_map", quick), 997
+    beta, rho = np.meshgrid(*eq.rc_axes(count).values(), indexing="ij")
+    exact = np.vectorize(references.rc)(beta.flat[::stride], rho.flat[::stride])
+    return Match(
+        ours("rc_map", quick), numpy.rc_map(count), lambda rc: error(rc[::stride], exact), 1e-12
+    )
+
+
+def periodic(quick: bool, bound: float = 1e-6) -> Match:
+    from benchmarks.rivals import scipy
+
+    solve = partial(scipy.periodic, 2 if quick else 8)
+    exact, choices = solve(1e-11).answers(), []
+    for method in ("DOP853", "RK45", "LSODA")[: 1 if quick else None]:
+        choices += [
+            (_tuned(partial(solve, method=method), tolerances(bound, 2), exact, bound), method)
+        ]
+    best = fastest(choices, lambda choice: scipy.periodic(1, *choice))
+    options = calibrated("periodic", [{"rtol": x} for x in tolerances(bound, 2)], exact, bound)
+    return Match(ours("periodic", quick, **options), solve(*best), _against(exact), bound, 3)
+
+
+def _mean_against(column: int, exact: float) -> Callable[[Any], float]:
+    return lambda members: abs(members[:, column].mean() / exact - 1)
+
+
+def herd(quick: bool) -> Match:
+    from benchmarks.rivals import numpy
+
+    theirs = _numpy(numpy.herd, full_size("herd", quick) // 2, [2048, 8192, 32768])
+    return Match(ours("herd", quick), theirs, _mean_against(0, references.HERD_MEAN), 2e-3)
+
+
+def binomial(quick: bool) -> Match:
+    from benchmarks.rivals import numpy
+
+    theirs = _numpy(numpy.binomial, full_size("binomial", quick) // 2, [1024, 4096])
+    exact = references.final_size(eq.OUTBREAK, daily=True)
+    return Match(ours("binomial", quick), theirs, _mean_against(2, exact), 2e-4)
+
+
+def gillespie(quick: bool) -> Match:
+    from benchmarks.rivals import rebop
+
+    entries = [ours("gillespie", quick), rebop.sir(full_size("gillespie", quick) // 2)]
+    for entry in entries:
+        S, _, R = entry.answers().T
+        entry.count = np.sum(eq.SMALL_OUTBREAK["N"] - eq.SMALL_OUTBREAK["I(0)"] - S + R)
+    exact = references.final_size(eq.SMALL_OUTBREAK, daily=False)
+    return Match(*entries, _mean_against(2, exact), 5e-3)
+
+
+def fit(quick: bool, bound: float = 1e-5) -> Match:
+    from benchmarks.rivals import scipy
+
+    exact = references.SCHOOL_OPTIMUM
+    theirs = scipy.fit(_tuned(scipy.fit, tolerances(bound, 1), exact, bound))
+    return Match(ours("fit", quick), theirs, _against(exact), bound)
+
+
+def command(empty_cache: bool, quick: bool) -> Match:
+    processes.small_sweep()  # fills the cache, and the system's own caches of files
+    entry = Entry(partial(processes.small_sweep, empty_cache), 1)
+    return Match(entry, Entry(processes.imports, 1), rounds=3)
+
+
+def help_imports(quick: bool) -> Check:
+    heavy = processes.heavy_imports_of_help()
+    return Check(f"imports {', '.join(heavy) or 'none'}", "none", not heavy)
+
+
+_IMPORTS = "importing Numba, xarray and Dask"
 ROWS = [
     Row("rk4-c", "`rk4`, `sviacr`", "hand-vectorised C", rk4_c, at_most=1.15),
     Row("rk4-heyoka", "`rk4`, `sviacr`, error 3e-7", "heyoka", rk4_heyoka, 4),
@@ -167,4 +302,47 @@ ROWS = [
         at_most=2,
         unit="call",
     ),
+    Row(
+        "delays",
+        "`auto`, `sviar` from its stiff start, over tau, error 1e-6",
+        "jitcdde",
+        delays,
+        100,
+    ),
+    Row("denormals", "`rk4`, decay to denormals", "the same, without", denormals, at_most=1.1),
+    Row("uneven", "`auto`, 1% of points 100 times as hard", "all easy", uneven, at_most=3),
+    Row("ages", "`rk4`, SEIR with 16 age groups", "NumPy with BLAS", ages, 5),
+    Row("groups", "compiling 100 groups", "4 groups", many_groups, at_most=1.5, unit="model"),
+    Row("rc", "a map of Rc, `sviacr`", "its closed form in NumPy", rc_map, at_most=10),
+    Row(
+        "periodic", "periodic R0, `sveair`, error 1e-6", "`solve_ivp` with `brentq`", periodic, 1000
+    ),
+    Row("herd", "the `herd` ensemble", "NumPy", herd, 3, unit="member"),
+    Row("binomial", "`binomial`, `sir`", "NumPy", binomial, 2, unit="member"),
+    Row("gillespie", "`gillespie`, `sir`", "rebop", gillespie, 1, unit="event"),
+    Row(
+        "fit",
+        "the boarding-school fit",
+        "`differential_evolution` over `odeint`",
+        fit,
+        20,
+        unit="fit",
+    ),
+    Row(
+        "command",
+        "a small sweep from the command, cached",
+        _IMPORTS,
+        partial(command, False),
+        at_most=1.5,
+        unit="call",
+    ),
+    Row(
+        "cold",
+        "the same with an empty cache",
+        _IMPORTS,
+        partial(command, True),
+        at_most=4,
+        unit="call",
+    ),
+    Row("help", "`sweep --help`", _IMPORTS, help_imports),
 ]

@@ -3,6 +3,7 @@
 The table, pytest-benchmark and asv all time these. Each takes a size first.
 """
 
+import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -23,9 +24,9 @@ def _columns(cube: xr.Dataset) -> eq.Values:
     return np.hstack([values.reshape(cube.status.size, -1) for values in kept])
 
 
-def _run(model: sweep.Model, params: Any, count: int, end: float, **options: Any) -> Entry:
+def _run(model: sweep.Model, params: Any, count: int, time: Any, **options: Any) -> Entry:
     shown = [f"{name} {options[name]:.3g}" for name in ("dt", "rtol", "atol") if options.get(name)]
-    call = partial(sweep.run, model, params, time=[end], **options, **ONE_CORE)
+    call = partial(sweep.run, model, params, time=np.atleast_1d(time), **options, **ONE_CORE)
     return Entry(call, count, ", ".join(shown), _columns)
 
 
@@ -44,7 +45,7 @@ sveair = partial(_final_states, eq.SVEAIR)
 
 def sviar(count: int, **options: Any) -> Entry:
     model, keep = sweep.load("sviar"), list(eq.SVIAR_START)
-    return _run(model, {"tau": eq.lags(count)}, count, eq.SVIAR_END, keep=keep, **options)
+    return _run(model, {"tau": eq.lags(count)}, count, eq.SVIAR_TIMES, keep=keep, **options)
 
 
 def one_point(count: int, **options: Any) -> Entry:
@@ -68,16 +69,13 @@ S -> I: 0.5*(1 + 0.5*cos(2*pi*cycles*t/100))*S*I
 I -> R: 0.2*I
 R -> S: 0.05*R
 """
-# At the default tolerance this many cycles take about 100 times the steps of one. The table's
-# row measures that, and shows it.
-HARD_CYCLES = 400
 
 
-def uneven(count: int, hard: float = 0.01) -> Entry:
+def uneven(count: int, hard: float = 0.01, faster: float = 400) -> Entry:
     """A share of the points, scattered among the rest, is forced far faster."""
     rng = np.random.default_rng(0)
     cycles = rng.uniform(0.9, 1.1, count)
-    cycles[rng.choice(count, round(hard * count), replace=False)] *= HARD_CYCLES
+    cycles[rng.choice(count, round(hard * count), replace=False)] *= faster
     return _run(sweep.Model(SEASONS), pd.DataFrame({"cycles": cycles}), count, 100)
 
 
@@ -86,11 +84,13 @@ index age, other: 1..{groups}
 pop[age] = 1
 C[age, other] = 1
 q = 0.04
+sigma = 1/3
+gamma = 1/5
 S[age](0) = pop[age] - I[age](0)
 I[age](0) = 10
 S[age] -> E[age]: q*S[age]*sum(C[age, other]*I[other]/pop[other], other)
-E[age] -> I[age]: E[age]/3
-I[age] -> R[age]: I[age]/5
+E[age] -> I[age]: sigma*E[age]
+I[age] -> R[age]: gamma*I[age]
 """
 
 
@@ -157,6 +157,7 @@ WORKLOADS: dict[str, tuple[Callable[..., Entry], int]] = {
     "fit": (fit, 1),
 }
 QUICK = 16  # a quick run is this many times smaller
+QUICK_ASKED = os.environ.get("BENCHMARKS_QUICK") == "1"  # of pytest-benchmark and asv
 
 
 def full_size(name: str, quick: bool = False) -> int:

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 from scipy.integrate import odeint, solve_ivp
+from scipy.optimize import brentq, differential_evolution
 
+from benchmarks import equations as eq
 from benchmarks.equations import Problem, Values
 from benchmarks.timing import Entry
 
@@ -31,3 +33,54 @@ def one_point(problem: Problem, tolerance: float) -> Entry:
         f"RK45, tol {tolerance:g}",
         read=lambda solution: np.array([solution.y[:, -1]]),
     )
+
+
+def _periodic_r0(values: list[float], tolerance: float, method: str) -> float:
+    """The x at which the monodromy matrix of F(t)/x - V has radius 1 (Wang and Zhao 2008)."""
+    births, mu, sigma, q, p, alpha, gamma1, gamma2, delta, b1, b2, amplitude = values
+    S = births / (p + mu)
+    V = p * S / mu
+    moves = np.diag([-sigma - mu, -gamma1 - alpha - mu - delta, -gamma2 - alpha - mu])
+    moves[1:, 0], moves[2, 1] = (sigma * q, sigma * (1 - q)), delta
+    matrix, identity = moves.copy(), np.eye(3).ravel()
+
+    def rates(t: float, y: Values, x: float) -> Values:
+        beta1, beta2 = eq.seasonal_transmission(t, b1, b2, amplitude, math)
+        matrix[0, 1:] = (beta1 * S + beta2 * V) / x
+        return matrix.dot(y.reshape(3, 3)).ravel()
+
+    def growth(x: float) -> float:
+        options = {"rtol": tolerance, "atol": 1e-3 * tolerance, "args": (x,)}
+        end = solve_ivp(rates, (0, eq.SEASON), identity, method, **options).y[:, -1]
+        return math.log(np.abs(np.linalg.eigvals(end.reshape(3, 3))).max())
+
+    # The averaged number gives a close bracket, which saves iterations and avoids overflow.
+    beta1, beta2 = eq.seasonal_transmission(0, b1, b2, 0, math)
+    averaged = -(beta1 * S + beta2 * V) * np.linalg.inv(moves)[1:, 0].sum()
+    return brentq(growth, 0.7 * averaged, 1.1 * averaged, rtol=min(tolerance, 1e-6))
+
+
+def periodic(count: int, tolerance: float, method: str = "DOP853") -> Entry:
+    points = eq.SVEAIR.points(count).tolist()
+    return Entry(
+        lambda: [_periodic_r0(values, tolerance, method) for values in points],
+        count,
+        f"{method}, tol {tolerance:g}",
+    )
+
+
+def fit(tolerance: float) -> Entry:
+    days, start = np.arange(len(eq.IN_BED) + 1.0), [eq.SCHOOL - 1, 1]
+
+    def rates(y: Values, t: float, beta: float, gamma: float) -> tuple[float, float]:
+        S, I = y.tolist()
+        force = beta * S * I / eq.SCHOOL
+        return -force, force - gamma * I
+
+    def loss(values: Values) -> float:
+        path = odeint(rates, start, days, tuple(values.tolist()), rtol=tolerance, atol=tolerance)
+        residuals = path[1:, 1] - eq.IN_BED
+        return residuals @ residuals
+
+    bounds = list(eq.SCHOOL_BOUNDS.values())
+    return Entry(lambda: differential_evolution(loss, bounds, rng=0).x, 1, f"tol {tolerance:g}")
