@@ -213,7 +213,8 @@ class Simulation(Study):
             a, b = (np.reshape(own[name], (len(own[name]), -1)) for own in (coarse, fine))
             with np.errstate(all="ignore"):
                 size = np.fmax.reduce(np.abs(b), axis=1)
-                size = np.fmax(size, 1e-9 * np.fmax.reduce(size))
+                # Kernels flush denormals to zero, so values near them have no digits to compare.
+                size = np.fmax(size, np.fmax(1e-9 * np.fmax.reduce(size), 1e-290))
                 errors = np.fmax(errors, np.fmax.reduce(np.abs(a - b), axis=1) / size * usable)
         error = self.findings["estimated_error"] = float(errors.max() * 16 / 15)
         if error > LARGE_ERROR:
