@@ -1,6 +1,6 @@
 """asv starts a process for each figure, so a quick run takes one workload of each kind."""
 
-from benchmarks import processes
+from benchmarks.processes import compile_seconds, show_help, small_sweep
 from benchmarks.workloads import QUICK_ASKED, WORKLOADS, full_size, prepare
 
 
@@ -32,7 +32,7 @@ class Compiling:
     unit = "seconds"
 
     def track_new_model(self, name: str) -> float:
-        return processes.compile_seconds(name)
+        return compile_seconds(name)
 
 
 class StartUp:
@@ -41,13 +41,13 @@ class StartUp:
     timeout = 300
 
     def setup_cache(self) -> None:
-        processes.small_sweep()
+        small_sweep()
 
     def time_help(self) -> None:
-        processes.show_help()
+        show_help()
 
     def time_cached(self) -> None:
-        processes.small_sweep()
+        small_sweep()
 
     def time_empty_cache(self) -> None:
-        processes.small_sweep(empty_cache=True)
+        small_sweep(empty_cache=True)
