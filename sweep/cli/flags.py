@@ -15,7 +15,7 @@ def _group(panel: str) -> Any:
 
 
 parameter, solving, output = _group("Parameters"), _group("Solving"), _group("Output")
-picture, herd = _group("The picture"), _group("Herd immunity")
+picture, herd, fitting = _group("The picture"), _group("Herd immunity"), _group("Fitting")
 executing, reading = _group("Executing"), _group("Reading tables")
 
 Text = str | None

@@ -14,6 +14,9 @@ _VALUED = (
 _FLAGS: list[tuple[str, Any]] = [
     (r"keep=\{.*\} or (?=--keep)", ""),
     (r"`?\bdayfirst=True`? or `?(dayfirst=)?False`?", "--dayfirst or --monthfirst"),
+    (r"`overwrite=True` or (?=--)", ""),
+    (r"`store=` or (?=--)", ""),
+    (r", reduce them as they come \(`lazy=True`[^)]*\)", ""),
     (r"`?\b(overwrite|averaged|dayfirst)=True`?", r"--\1"),
     (r"`?\bdayfirst=False`?", "--monthfirst"),
     (r"`?\bstore=(\"[^\"]*\")?`?", "--out NAME.zarr"),

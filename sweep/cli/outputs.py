@@ -37,6 +37,7 @@ class Output:
 
     path: str | None = None
     overwrite: bool = False
+    flag: str = "--out"
 
     def __post_init__(self) -> None:
         if self.path is None:
@@ -44,10 +45,10 @@ class Output:
                 raise ValueError("--overwrite has no effect without --out")
         elif suffix(self.path) not in (".zarr", ".nc", ".csv"):
             raise ValueError(
-                f"--out {self.path}: the name must end in .zarr, .nc or .csv; pictures take --plot"
+                f"{self.flag} {self.path}: end the name in .zarr, .nc or .csv, or use --plot"
             )
         elif not self.store:
-            require_writable("--out", self.path)
+            require_writable(self.flag, self.path)
             self._require_free(self.path)
 
     def _require_free(self, path: str) -> None:
@@ -60,7 +61,7 @@ class Output:
 
     def refuse_store(self, command: str) -> None:
         if self.store:
-            raise ValueError(f"--out {self.path}: `sweep {command}` writes .nc or .csv")
+            raise ValueError(f"{self.flag} {self.path}: `sweep {command}` writes .nc or .csv")
 
     def write(self, cube: xr.Dataset) -> None:
         if self.path and not self.store:

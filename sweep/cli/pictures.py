@@ -47,6 +47,12 @@ def risk(result: xr.Dataset, log: bool) -> Figure:
     return figure
 
 
+def fit(result: Any, log: bool | None) -> Figure:
+    figure = blank(height=5)
+    plot.fit(result, ax=figure.add_subplot(), log=log)
+    return figure
+
+
 def panels(cube: xr.Dataset, kind: str | None, names: list[str], options: dict[str, Any]) -> Figure:
     """A panel for each variable, except that plain curves over time share one."""
     arrays = [cube[name].squeeze() for name in names] or cubes.variables(cube)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-MOST_ROWS = 400
+MOST_ROWS, FEW_ROWS = 400, 20  # alone, and beside a picture
 ENDS = 5
 
 

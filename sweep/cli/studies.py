@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+import sweep
 from sweep.cli import printing
 from sweep.cli.outputs import Output, rescuing
 from sweep.cli.views import View
@@ -26,6 +27,7 @@ def carry_out(
     progress: bool | None,
     dry_run: bool,
 ) -> None:
+    _require_one_place(workers, scheduler)
     view.rehearse(_shape(study))
     with cluster(scheduler):
         if dry_run:
@@ -37,6 +39,31 @@ def carry_out(
         hand_over(as_cube(answer), output, view, output.store)
 
 
+def resume(
+    store: str,
+    output: Output,
+    view: View,
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool | None,
+) -> None:
+    from sweep.store import open_cube
+
+    _require_one_place(workers, scheduler)
+    output.refuse_store("resume")
+    view.rehearse(open_cube(store, lazy=True))
+    with cluster(scheduler):
+        with resumable(store):
+            sweep.resume(store, workers=workers, progress=progress)
+        print(f"Finished {store}")
+        hand_over(open_cube(store), output, view, store)
+
+
+def _require_one_place(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and scheduler is not None:
+        raise ValueError("--workers has no effect with --scheduler, whose own workers are used")
+
+
 def hand_over(cube: xr.Dataset, output: Output, view: View, saved: str | None) -> None:
     """The file comes first, so that nothing later can lose it."""
     with rescuing(cube, saved):
@@ -44,7 +71,7 @@ def hand_over(cube: xr.Dataset, output: Output, view: View, saved: str | None) -
     saved = saved or output.path
     with rescuing(cube, saved):
         if not saved and not view.along:
-            print(printing.tables(cube, 2 * printing.ENDS + 1 if view.plot else printing.MOST_ROWS))
+            print(printing.tables(cube, printing.FEW_ROWS if view.plot else printing.MOST_ROWS))
         if not saved and "seed" in cube.attrs:
             print(f"seed = {cube.attrs['seed']}")
         view.show(cube)
@@ -65,17 +92,21 @@ def _shape(study: Study) -> xr.Dataset:
 
 
 def _forecast(study: Study, workers: int | None) -> str:
-    from dask.utils import format_bytes, format_time
-
-    from sweep.execution.estimate import estimate
+    from sweep.execution.estimate import estimate, in_units
 
     found = estimate(study, workers)
     axes = " x ".join(f"{size:,} {dim}" for dim, size in study.grid.sizes.items())
     return (
         f"points: {found.points:,}{f' ({axes})' if axes else ''}\n"
-        f"size:   {format_bytes(found.bytes)}\n"
-        f"time:   about {format_time(float(f'{found.seconds:.2g}'))}"
+        f"size:   {in_units(found.bytes)}\n"
+        f"time:   about {_duration(found.seconds)}"
     )
+
+
+def _duration(seconds: float) -> str:
+    units = {"days": 86400, "hours": 3600, "minutes": 60}
+    unit = next((name for name, length in units.items() if seconds >= 2 * length), "seconds")
+    return f"{float(f'{seconds / units.get(unit, 1):.2g}'):g} {unit}"
 
 
 @contextmanager

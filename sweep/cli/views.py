@@ -65,6 +65,7 @@ class View:
             return
         part = self._part(shape)
         part = part.isel({dim: slice(_SKETCH) for dim in part.dims})
+        part = part.map(lambda a: a.copy(data=np.ones(a.shape)), keep_attrs=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             part = self._answer(part)
@@ -76,7 +77,9 @@ class View:
             return
         part = self._answer(self._part(cube))
         if self.along:
-            print(printing.tables(part))
+            most = printing.FEW_ROWS if self.plot else printing.MOST_ROWS
+            print(printing.tables(part.drop_vars("threshold"), most), end="\n\n")
+            print(printing.tables(part[["threshold"]]))
         if self.plot:
             from sweep.cli.pictures import save
 

@@ -14,7 +14,17 @@ MOST_OPERATIONS = 45
 
 
 def shortest(value: Expr) -> Expr:
-    return min(sympy.factor_terms(value), sympy.factor(value), key=sympy.count_ops)
+    forms = (sympy.factor_terms(value), sympy.factor(value))
+    return min((form.replace(lambda x: x.is_Mul, _positive) for form in forms), key=sympy.count_ops)
+
+
+def _positive(product: Expr) -> Expr:
+    """`N*(1 - p)`, where SymPy has `-N*(p - 1)`."""
+    sign, factors = product.as_coeff_mul()
+    for factor in factors if sign < 0 else ():
+        if factor.is_Add and any(term.as_coeff_Mul()[0] < 0 for term in factor.args):
+            return sympy.Mul(-sign, -factor, *(other for other in factors if other != factor))
+    return product
 
 
 def is_short(value: Expr) -> bool:
@@ -37,7 +47,7 @@ def resting(rates: Mapping[Expr, Expr], start: Mapping[Expr, Expr]) -> dict[Expr
     reduced, pivots = _exact(a.row_join(b).col_join(conserved.row_join(totals))).rref()
     if pivots != tuple(range(len(states))):
         return {}
-    return dict(zip(states, map(sympy.factor, reduced.to_Matrix()[:, -1]), strict=False))
+    return dict(zip(states, map(shortest, reduced.to_Matrix()[:, -1]), strict=False))
 
 
 def radius(f: Expr, v: Expr) -> Expr | None:

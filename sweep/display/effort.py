@@ -14,7 +14,7 @@ class _Spent(BaseException):
 
 
 class Effort:
-    """Counts function calls rather than seconds, so a busy machine shows the same as an idle one."""
+    """Counts function calls, not seconds, so a busy machine shows the same as an idle one."""
 
     def __init__(self, calls: int) -> None:
         self.left = calls

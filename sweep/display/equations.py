@@ -21,18 +21,22 @@ LONGEST = 2000  # characters
 class Writer:
     def __init__(self, system: System, notation: Text) -> None:
         self.system, self.notation = system, notation
+        self.varying = [*system.formulas, *system.rates]
         self.symbols, self.effort = Symbols(system), Effort(WHOLE)
         self.effort.attempt(self.symbols.learn_definitions, WHOLE // 6)
 
+    def expression(self, value: Expr) -> str:
+        return self.notation.expression(value, self.varying)
+
     def write(self, build: Callable[[], Expr]) -> str:
-        text = self.effort.attempt(lambda: self.notation.expression(build()), LINE)
+        text = self.effort.attempt(lambda: self.expression(build()), LINE)
         return text if text and len(text) <= LONGEST else self.notation.words("(too long to show)")
 
     def __call__(self, node: Node) -> str:
         return self.write(partial(self.symbols, node))
 
     def name(self, name: str, indices: Iterable = ()) -> str:
-        return self.notation.expression(self.symbols.name(name, indices))
+        return self.expression(self.symbols.name(name, indices))
 
     def numbers(self, values: NDArray[np.float64], whole: bool = True) -> str:
         """One value, or one for each stratum as the model language lists them."""
@@ -64,7 +68,7 @@ class Writer:
     def _pulse(self, pulse: Pulse) -> str:
         def side(parts: Iterable[Part]) -> str:
             counted = (number(p.count) * self.symbols.name(p.state, p.indices) for p in parts)
-            return " + ".join(map(self.notation.expression, counted))
+            return " + ".join(map(self.expression, counted))
 
         notation, flow = self.notation, pulse.flow
         times = {"at ": pulse.at, " every ": pulse.every, " until ": pulse.until}

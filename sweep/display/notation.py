@@ -10,11 +10,11 @@ from sweep.display.symbols import Expr
 class Text:
     rc = "Rc"
 
-    def expression(self, value: Expr) -> str:
-        return printers.text(value)
+    def expression(self, value: Expr, varying: Sequence[str]) -> str:
+        return printers.text(value, varying)
 
     def number(self, value: float) -> str:
-        return f"{value:.7g}"
+        return f"{value:.7g}" if abs(value) < 1e7 or not abs(value) < 1e12 else f"{value:.0f}"
 
     def words(self, text: str) -> str:
         return text
@@ -48,8 +48,8 @@ class Latex(Text):
 
     rc = "R_c"
 
-    def expression(self, value: Expr) -> str:
-        return printers.latex(value)
+    def expression(self, value: Expr, varying: Sequence[str]) -> str:
+        return printers.latex(value, varying)
 
     def number(self, value: float) -> str:
         return printers.latex_number(super().number(value))

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import sympy
 from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
+from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from sweep.display.symbols import Expr
@@ -26,14 +28,29 @@ def _is(value: Expr, *names: str) -> bool:
     return value.is_Function and value.func.__name__ in names
 
 
-def _gains_first(terms: list[Expr]) -> list[Expr]:
-    return sorted(terms, key=lambda term: bool(term.as_coeff_Mul()[0] < 0))
+class _PaperOrder(Printer):
+    """Gains before losses, and parameters before states, where SymPy would go by the alphabet."""
 
+    def __init__(self, varying: Sequence[str], **settings: str) -> None:
+        super().__init__({"order": "none", **settings})
+        self.ranks = {name: rank for rank, name in enumerate(varying, 1)}
 
-class _Text(StrPrinter):
+    def _rank(self, value: Expr) -> int:
+        return max((self.ranks.get(x.name, 0) for x in value.free_symbols), default=0)
+
     def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
-        return _gains_first(super()._as_ordered_terms(expr, order))
+        terms = expr.as_ordered_terms()
+        return sorted(terms, key=lambda x: (bool(x.as_coeff_Mul()[0] < 0), self._rank(x)))
 
+    def _print_Mul(self, expr: Expr) -> str:
+        def place(x: Expr) -> tuple[int, ...]:
+            return not x.is_Number, _is(x, "compare"), self._rank(x), x.is_Add, _is(x, "sum")
+
+        factors = sorted(sorted(expr.args, key=sympy.default_sort_key), key=place)
+        return super()._print_Mul(sympy.Mul(*factors, evaluate=False))
+
+
+class _Text(_PaperOrder, StrPrinter):
     def _print_Float(self, expr: Expr) -> str:
         return f"{float(expr):.10g}"
 
@@ -90,7 +107,7 @@ def _word(text: str) -> str:
 
 
 def _name(text: str) -> tuple[str, list[str]]:
-    """A name's letter, and its subscripts. SymPy's own rules would read `local` as a script `lo`."""
+    """A name's letter, and its subscripts. SymPy would read `local` as a script `lo`."""
     stem, primes = text.rstrip("'") or text, "'" * (len(text) - len(text.rstrip("'") or text))
     parts = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", stem)
     if parts and (parts[3] or not _word(parts[1]).startswith(r"\mathrm")):
@@ -98,10 +115,7 @@ def _name(text: str) -> tuple[str, list[str]]:
     return _word(stem) + primes, []
 
 
-class _Latex(LatexPrinter):
-    def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
-        return _gains_first(super()._as_ordered_terms(expr, order))
-
+class _Latex(_PaperOrder, LatexPrinter):
     def _print_Float(self, expr: Expr) -> str:
         return latex_number(f"{float(expr):.10g}")
 
@@ -160,9 +174,9 @@ def latex_number(text: str) -> str:
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text)
 
 
-def text(value: Expr) -> str:
-    return _Text().bare(_decimals(value))
+def text(value: Expr, varying: Sequence[str]) -> str:
+    return _Text(varying).bare(_decimals(value))
 
 
-def latex(value: Expr) -> str:
-    return _Latex({"mul_symbol": r"\,"}).doprint(_decimals(value))
+def latex(value: Expr, varying: Sequence[str]) -> str:
+    return _Latex(varying, mul_symbol=r"\,").doprint(_decimals(value))

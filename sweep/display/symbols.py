@@ -20,16 +20,7 @@ Expr = Any  # SymPy has no type hints
 MOST_SPELLINGS = 5000  # of definitions, under other indices and lags
 
 
-class Name(sympy.Symbol):
-    """A parameter, an index or a label."""
-
-
-class Varying(Name):
-    """A state or a definition. Its class sorts it after the parameters: `beta*S`, not `S*beta`."""
-
-
-class Truth(sympy.Symbol):
-    """The sign of a comparison."""
+Name = sympy.Symbol
 
 
 def call(name: str, *args: Expr) -> Expr:
@@ -39,8 +30,9 @@ def call(name: str, *args: Expr) -> Expr:
 def number(value: float) -> Expr:
     if not math.isfinite(value):
         return Name(str(abs(value))) * (-1 if value < 0 else 1)
-    if value == math.pi:
-        return Name("pi")
+    turns = Fraction(value / math.pi).limit_denominator(1000)
+    if 0 < abs(turns.numerator) <= 24 and math.isclose(turns * math.pi, value, rel_tol=1e-15):
+        return sympy.Rational(turns.numerator, turns.denominator) * sympy.pi
     simple = Fraction(value).limit_denominator(1000)
     exact = simple if float(simple) == value else Fraction(repr(value))
     return sympy.Rational(exact.numerator, exact.denominator)
@@ -74,7 +66,7 @@ class Symbols:
         self._checked = {check.holds for check in system.checks}
 
     def learn_definitions(self) -> None:
-        """A graph has its definitions written out. Equal parts are one node, so they can be found."""
+        """A graph has its definitions written out, but equal parts are one node."""
         for name, array, indices, lag in itertools.islice(self._spellings(), MOST_SPELLINGS):
             node = calculus.delayed(array.at(indices), lag)
             if node.args and node.op not in graph.REFERENCES:
@@ -125,7 +117,7 @@ class Symbols:
         ).indices
         places = (Index(i) if isinstance(i, Var) else i for i in indices)
         subscripts = [self._place(*pair) for pair in zip(places, own, strict=False)]
-        symbol = Name(base) if base in system.parameters else Varying(base)
+        symbol = Name(base)
         symbol = call("entry", symbol, *subscripts) if subscripts else symbol
         return self._at(symbol, ZERO if base != name else None)
 
@@ -168,7 +160,9 @@ class Symbols:
             case "sum":
                 return self._sum(node)
             case "draw":
-                every = [n.args[1] for n in graph.walk([args[1]]) if n.args[:1] == (T,)]
+                every = [
+                    n.args[1] for n in graph.walk([args[1]]) if n.op == "div" and n.args[0] is T
+                ]
                 every = [] if args[1] is ZERO else every[:1] or [ONE]
                 return call("draw", Name(node.data), *map(part, (*args[2:], *every)))
         return call(node.op, *map(part, args))
@@ -188,13 +182,13 @@ class Symbols:
             sign, a, b = sign.replace("<", ">"), b, a
         if a.op == "position" and b.op == "position":
             places = (self._place(x.data[1][0], x.data[1][0].var) for x in (a, b))
-            return call("compare", Truth(sign), *places)
+            return call("compare", Name(sign), *places)
         if a.op == "position" and b.op == "const" and b.data % 1 == 0:
             var, offset = a.data[1][0]
             if 0 <= (place := int(b.data) - offset) < var.size:
                 label = self._place(Index(None, place), var)
-                return call("compare", Truth(sign), Name(var.name), label)
-        return call("compare", Truth(sign), self._part(a), self._part(b))
+                return call("compare", Name(sign), Name(var.name), label)
+        return call("compare", Name(sign), self._part(a), self._part(b))
 
     def _choice(self, node: Node) -> Expr:
         """`cases(value, condition, value, condition, ..., otherwise)`."""

@@ -106,15 +106,15 @@ class Threshold:
             return
         closed = self.write.effort.attempt(partial(self._closed, parts, point, uninfected), STEP)
         scale = max((np.abs(values).max() for values in point.resting.values()), default=0)
+        pairs = [(x, float(point.resting[state.name])) for state, x in (closed or {}).items()]
+        if closed and all(point.agrees(x, self.symbols, value, scale) for x, value in pairs):
+            self.closed = {state: x for state, x in closed.items() if algebra.is_short(x)}
         for name, values in point.resting.items():
             values = np.where(np.abs(values) < 1e-12 * scale, 0, values)
-            indices, symbol = system.rates[name].indices, self.symbols.name(name)
-            formula, rights = (closed or {}).get(symbol), [self.write.numbers(values)]
-            if formula is not None and point.agrees(formula, self.symbols, float(values), scale):
-                self.closed[symbol] = formula
-                if not formula.is_Number:
-                    rights.insert(0, notation.expression(formula))
-            yield notation.line(self.write.name(name, indices), *rights)
+            formula, rights = self.closed.get(self.symbols.name(name)), [self.write.numbers(values)]
+            if formula is not None and not formula.is_Number:
+                rights.insert(0, self.write.expression(formula))
+            yield notation.line(self.write.name(name, system.rates[name].indices), *rights)
         yield notation.line(", ".join(map(self.write.name, system.infected)), "0")
         if others := [name for name in healthy if name not in point.resting]:
             yield notation.note(f"Left out, as F and V do not depend on them: {', '.join(others)}")
@@ -143,8 +143,7 @@ class Threshold:
             start[symbol] = self.symbols(
                 simplify(own.parameters[initial_name(starred(name))].value)
             )
-        found = algebra.resting(rates, start)
-        return {symbol: value for symbol, value in found.items() if algebra.is_short(value)}
+        return algebra.resting(rates, start)
 
     def _number(self, parts: Split, blocks: list[generations.Block], point: Point) -> Iterator[str]:
         notation = self.notation
@@ -178,7 +177,7 @@ class Threshold:
         if formula is None or not point.agrees(formula, self.symbols, value):
             return []
         found = dict.fromkeys([formula, _tidy(formula.xreplace(self.closed))])
-        return [self.notation.expression(x) for x in found if algebra.is_short(x)]
+        return [self.write.expression(x) for x in found if algebra.is_short(x)]
 
 
 def _tidy(value: Expr) -> Expr:

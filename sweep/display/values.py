@@ -61,7 +61,7 @@ class Point:
 
     def agrees(self, formula: Expr, symbols: Symbols, expected: float, scale: float = 0) -> bool:
         def found(part: Expr) -> Any:
-            if part.is_Number:
+            if part.is_Number or part.is_NumberSymbol:
                 return np.float64(part)
             if part in symbols.nodes and not (part.is_Add or part.is_Mul or part.is_Pow):
                 return np.float64(self.value(symbols.nodes[part]))
