@@ -71,7 +71,7 @@ def within(part: Block, block: Block) -> Block:
 
 def tally(status: NDArray[np.int8], block: Block, shape: tuple[int, ...]) -> Tally:
     """The statuses of a block, given in an array that starts at its corner and may be longer."""
-    status = status[(*(slice(size) for size in shape_of(block)), ...)]
+    status = np.asarray(status[tuple(map(slice, shape_of(block)))])
     found = Tally()
     if not status.any():
         return found

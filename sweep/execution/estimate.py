@@ -53,6 +53,7 @@ def sample(study: Study, seconds: float = SAMPLE_SECONDS) -> tuple[float, Arrays
 def estimate(study: Study, workers: int | None = None) -> Estimate:
     """Timed on a small sample, so it is rough where some points are much slower than others."""
     workers = threads.cores() if workers is None else whole_number("workers", workers, 1)
+    study.prepare()
     each, _ = threads.aside(lambda: sample(study, 0.05))
     size = study.grid.size
     busy = min(workers, threads.cores(), -(-size // WIDTH))

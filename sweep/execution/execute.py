@@ -36,6 +36,7 @@ def execute(
     elif lazy:
         from sweep.execution.lazy import lazy_cube
 
+        study.prepare()
         threads.aside(study.assess)
         cube = lazy_cube(study, threads.aside(partial(estimate.chunk_shape, study, workers)))
         study.report(Tally())

@@ -3,16 +3,18 @@
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from sweep.execution import blocks, threads
-from sweep.execution.grid import Block
+from sweep.execution.grid import Block, Selection
 from sweep.execution.study import Arrays, Study
 from sweep_kernels.target import WIDTH
 
 BLOCK_BYTES = 2**24
 BLOCK_POINTS = 2**15
+FEW = 32 * WIDTH
 SHORTEST, LONGEST = 0.004, 0.1  # seconds: worth a call from Python, yet often enough for the bar
 
 Advance = Callable[[int], None]
@@ -44,7 +46,7 @@ class Filling:
         self.most = max(WIDTH, longest_block(study)) if self.size > WIDTH else WIDTH
         self.taken, self.lock = 0, threading.Lock()
 
-    def _take(self, wanted: float, least: float) -> Block | None:
+    def _take(self, wanted: float, least: float) -> Selection | None:
         with self.lock:
             if self.taken == self.size:
                 return None
@@ -52,17 +54,31 @@ class Filling:
                 # Blocks shrink towards the end, so that the threads finish together.
                 wanted = min(wanted, max(least, (self.size - self.taken) / (2 * self.workers)))
             points = max(WIDTH, int(min(wanted, self.most)) // WIDTH * WIDTH)
-            part = blocks.run_from(self.shape, self.taken, points)
+            part: Selection = blocks.run_from(self.shape, self.taken, points)
+            stop = min(self.taken + points, self.size)
+            if points <= FEW and self.taken + self.study.grid.count(part) < stop:
+                # A short row would leave lanes idle, so take points from several.
+                part = np.arange(self.taken, stop)
             self.taken += self.study.grid.count(part)
             return part
+
+    def _fill(self, part: Selection) -> None:
+        where: Any = part
+        if isinstance(part, np.ndarray):
+            where = np.unravel_index(part, self.shape)
+            places = [own + side.start for own, side in zip(where, self.region, strict=True)]
+            part = np.asarray(np.ravel_multi_index(places, self.study.grid.shape))
+        else:
+            part = blocks.within(part, self.region)
+        for name, values in self.study.compute(part).items():
+            self.arrays[name][where] = values
 
     def work(self) -> None:
         rate, wanted = 0.0, float(WIDTH)
         while (part := self._take(wanted, rate * SHORTEST)) is not None:
             threads.stop_if_cancelled()
             started, points = time.perf_counter(), self.study.grid.count(part)
-            for name, values in self.study.compute(blocks.within(part, self.region)).items():
-                self.arrays[name][part] = values
+            self._fill(part)
             rate = points / max(time.perf_counter() - started, 1e-6)
             wanted = min(rate * LONGEST, 32 * wanted)
             if self.advance:

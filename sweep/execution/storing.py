@@ -36,7 +36,7 @@ def into_store(
     folder = Folder(store)
     if (suffix := PurePosixPath(folder.name).suffix.lower()) in (".nc", ".csv"):
         raise ValueError(
-            f"`store` writes Zarr, not {suffix}; name it .zarr, and export the cube that is returned"
+            f"`store` writes Zarr, not {suffix}; name it .zarr, and export the cube afterwards"
         )
     layout.require_storable(study)
     own = recipe.Recipe(study)
@@ -49,10 +49,12 @@ def into_store(
         chunks = Chunks(folder, manifest)
         missing, _, tally = chunks.survey()
         if not missing:  # so a finished store need not be writable
+            study.prepare()
             threads.aside(study.assess)
             study.report(tally)
             return open_cube(store, lazy=lazy)
         own = recipe.Recipe(study)
+    study.prepare()
     with folder.locked():
         manifest = manifests.find(folder)
         if manifest is None or overwrite or _is_new(folder, manifest):
@@ -113,9 +115,9 @@ def _require_disk(study: Study, folder: Folder, points: int, old: Manifest | Non
     needed *= min(1, packed / sum(values.nbytes for values in results))
     if needed > free:
         raise OSError(
-            f"the results of {points:,} points need about {estimate.in_units(needed)}, and the disk "
-            f"of `{folder.name}` has {estimate.in_units(free)} free. Use another disk, reduce them "
-            f"as they come (`lazy=True` without a store), or {estimate.SUMMARIES}"
+            f"the results of {points:,} points need about {estimate.in_units(needed)}, and the "
+            f"disk of `{folder.name}` has {estimate.in_units(free)} free. Use another disk, "
+            f"reduce them as they come (`lazy=True` without a store), or {estimate.SUMMARIES}"
         )
 
 
@@ -126,12 +128,14 @@ def _create(
     threads.aside(study.assess)
     chunk = threads.aside(partial(estimate.chunk_shape, study, workers))
     manifest, contents = layout.build(study, own, chunk)
+    if manifests.find(folder) != old:
+        raise BlockingIOError(f"another run has just begun `{folder.name}`; wait for it to finish")
     theirs = folder.sizes().keys() - set(manifests.arrays(old) if old else ())
     for name in theirs & set(manifests.arrays(manifest)):
         raise FileExistsError(f"`{folder.name}` holds `{name}`, which is no part of it; move that")
     if old:
         layout.clear(folder, old)
-    layout.write(folder, contents)
+    layout.write(folder, manifest, contents)
     return manifest
 
 
@@ -150,8 +154,8 @@ def _finish(
         _require_disk(study, folder, left)
         if manifest["version"] != __version__:
             warn(
-                f"`{folder.name}` was begun by sweep {manifest['version']} and is being finished by "
-                f"{__version__}, so its points may differ slightly; overwrite it to have them alike"
+                f"`{folder.name}` was begun by sweep {manifest['version']} and is continued by "
+                f"{__version__}, so its points may differ slightly; overwrite it to make them alike"
             )
     for block in damaged:
         chunks.discard(block)

@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from sweep.compiler.kernel import Batch
 from sweep.errors import warn
 from sweep.execution import checks
+from sweep.execution.blocks import shape_of
 from sweep.execution.failures import MESSAGES, Tally, status_attributes
-from sweep.execution.grid import Block, Grid
+from sweep.execution.grid import Grid, Selection
 from sweep.language.graph import Var
 from sweep.language.system import Check
 from sweep.model import Model
@@ -85,9 +86,10 @@ class Study:
     def batch(self, selection: Any, overrides: Any = None) -> Batch:
         return self.grid.batch(selection, overrides=overrides)
 
-    def compute(self, block: Block) -> Arrays:
+    def compute(self, block: Selection) -> Arrays:
         """Each variable and `status` over a block. The arrays may be views, and read-only."""
-        batch, shape = self.batch(block), tuple(part.stop - part.start for part in block)
+        batch = self.batch(block)
+        shape = block.shape if isinstance(block, np.ndarray) else shape_of(block)
         solved = self.solve(batch)
         return {
             name: np.broadcast_to(solved[name], (batch.size, *inner)).reshape(shape + inner)

@@ -4,7 +4,6 @@ Zarr writes the metadata, but chunks are written here: all of a block's appear t
 last, from the thread that computed them.
 """
 
-import json
 import math
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +17,7 @@ from sweep.execution import blocks
 from sweep.execution.failures import Tally
 from sweep.execution.grid import Block
 from sweep.store.folder import Folder
-from sweep.store.manifest import MANIFEST, Manifest
+from sweep.store.manifest import Manifest, require_same
 from sweep_kernels.abi import Status
 
 CODEC = Blosc("lz4", 1, Blosc.SHUFFLE)
@@ -68,18 +67,13 @@ class Chunks:
             f"{name}/{self._file(name, block)}": CODEC.encode(arrays[name].reshape(-1))
             for name in sorted(arrays, key=lambda name: name == "status")
         }
-        # A lock cannot stop a cluster's stragglers, and a URL has none.
-        if (
-            json.loads(self.folder.read(MANIFEST) or "{}").get("attributes", {}).get("id")
-            != self.id
-        ):
-            raise OSError(f"`{self.folder.name}` was removed or replaced during this run")
+        require_same(self.folder, self.id)
         try:
             self.folder.write(contents)
         except OSError as error:
             raise OSError(
-                f"cannot write to `{self.folder.name}`: {error.strerror or error}. What is finished "
-                "is kept; once that is mended, run this again or resume it"
+                f"cannot write to `{self.folder.name}`: {error.strerror or error}. What is "
+                "finished is kept; once that is mended, run this again or resume it"
             ) from error
 
     def discard(self, block: Block) -> None:

@@ -12,7 +12,15 @@ from sweep.execution import blocks
 from sweep.execution.study import Study
 from sweep.store import chunks
 from sweep.store.folder import OWN, Folder
-from sweep.store.manifest import FORMAT, MANIFEST, ROOT, Manifest, arrays, name_problem
+from sweep.store.manifest import (
+    FORMAT,
+    MANIFEST,
+    ROOT,
+    Manifest,
+    arrays,
+    name_problem,
+    require_same,
+)
 from sweep.store.recipe import Recipe
 from sweep.version import __version__
 
@@ -127,7 +135,9 @@ def clear(folder: Folder, manifest: Manifest) -> None:
         folder.remove(f"{OWN}/{name}")
 
 
-def write(folder: Folder, contents: dict[str, bytes]) -> None:
+def write(folder: Folder, manifest: Manifest, contents: dict[str, bytes]) -> None:
     """The manifest comes first, so that a folder left half set up is known to be a store."""
-    for key in sorted(contents, key=lambda key: (key == ROOT, key != MANIFEST)):
+    folder.write({MANIFEST: contents.pop(MANIFEST)})
+    for key in sorted(contents, key=lambda key: key == ROOT):
+        require_same(folder, manifest["id"])
         folder.write({key: contents.pop(key)})

@@ -67,5 +67,11 @@ def require(folder: Folder) -> Manifest:
     return manifest
 
 
+def require_same(folder: Folder, id: str) -> None:
+    """Before each write: a URL has no lock, and a lock cannot stop a cluster's stragglers."""
+    if id.encode() not in (folder.read(MANIFEST) or b""):
+        raise OSError(f"`{folder.name}` was removed, or replaced by another run, during this one")
+
+
 def arrays(manifest: Manifest) -> list[str]:
     return [*manifest["variables"], *manifest["coordinates"]]

@@ -35,7 +35,7 @@ def plain(name: str, values: NDArray[Any]) -> NDArray[Any]:
 
 
 class Recipe:
-    """`content` is JSON that names arrays by their digests, and `arrays` holds each of them once."""
+    """`content` is JSON that names arrays by their digests, and `arrays` holds each once."""
 
     def __init__(self, study: Study) -> None:
         self.arrays: dict[str, NDArray[Any]] = {}

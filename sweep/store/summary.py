@@ -6,6 +6,7 @@ import os
 import reprlib
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from sweep.execution import blocks
@@ -18,6 +19,8 @@ from sweep_kernels.abi import Status
 
 
 def _label(value: Any) -> str:
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, "auto"))
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
