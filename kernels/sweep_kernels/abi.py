@@ -36,6 +36,8 @@ class Status(enum.IntEnum):
     UNSETTLED = 9
     NO_THRESHOLD = 10
     OVERDRAWN = 11
+    SEVERAL = 12
+    UNRESOLVED = 13
     STIFF = 100  # handed on to the stiff method; never reaches a cube
 
 

@@ -46,6 +46,8 @@ MESSAGES = {
         "have no disease-free state, because the model does not settle without infection",
         "Give one with `disease-free:`",
     ),
+    Status.SEVERAL: ("have more than one answer", "One of them is given"),
+    Status.UNRESOLVED: ("have no answer that could be confirmed", "They are NaN"),
     Status.NO_THRESHOLD: (
         "break an assumption of the next-generation method",
         "New infections and transfers must not be negative, infection must not arise from nothing, "

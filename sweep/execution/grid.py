@@ -214,11 +214,13 @@ class Grid:
         overrides: Mapping[str, Values] | None = None,
         seed: int | None = None,
         shared_noise: bool = False,
+        factors: Mapping[str, Values] | None = None,
     ) -> Batch:
         """Every parameter of `system` at the selected points.
 
         `overrides` replaces settings, by key, with a value for each point. If one point is
-        selected, they may be of any length.
+        selected, they may be of any length. `factors` multiplies parameters, by name, before
+        others are derived from them.
         """
         overrides = overrides or {}
         size = max([self.count(selection), *map(len, overrides.values())])
@@ -245,6 +247,8 @@ class Grid:
                 count = max(len(taken), len(values[name]))
                 values[name] = np.array(np.broadcast_to(values[name], (count, *array.shape)))
                 values[name][self._cell(target)] = taken
+            if factors and name in factors:
+                values[name] = values[name] * factors[name]
         return batch
 
 
