@@ -58,7 +58,7 @@ from sweep_kernels.watching import (
 
 AHEAD = 1.0 + SAME_TIME
 PATIENCE = 6 * WIDTH  # idle lane-steps that are worth a refill
-REVIEW = 256.0  # steps between looks for stiffness
+REVIEW = 48.0  # steps before the first look for stiffness
 
 
 @routine
@@ -70,7 +70,8 @@ def integrate(s: Run) -> None:
         if s.taken < job.points:
             fresh = refill(s)
             s.flips = where(fresh, 0.0, s.flips)
-            s.review = where(fresh, smaller(REVIEW, job.max_steps + 1.0), s.review)
+            first = smaller(REVIEW if shape.adaptive else 1024.0, job.max_steps + 1.0)
+            s.review = where(fresh, first, s.review)
             if shape.taps:
                 history.begin(s, fresh)
             arriving |= fresh
@@ -187,7 +188,7 @@ def review(s: Run, lanes: Mask) -> None:
         hand_on_if_stiff(s, lanes & (s.steps >= REVIEW))
     if not shape.adaptive:
         require_finite(s, lanes, s.y)
-    s.review = where(lanes, smaller(s.steps + REVIEW, s.job.max_steps + 1.0), s.review)
+    s.review = where(lanes, smaller(floor(1.5 * s.steps), s.job.max_steps + 1.0), s.review)
 
 
 @routine

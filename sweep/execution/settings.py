@@ -69,8 +69,11 @@ def as_mapping(params: Any) -> Mapping[Any, Any]:
         if params.columns.has_duplicates:
             twice = params.columns[params.columns.duplicated()][0]
             raise ValueError(f"the table of points has two columns called `{twice}`")
-        labels = {"sample": np.asarray(params.index)} if params.index.nlevels == 1 else {}
-        return {name: xr.DataArray(np.asarray(params[name]), labels, "sample") for name in params}
+        columns = {name: xr.DataArray(np.asarray(params[name]), dims="sample") for name in params}
+        # One column carries the labels for all: xarray copies them each time.
+        for name in list(columns)[: params.index.nlevels == 1]:
+            columns[name] = columns[name].assign_coords(sample=np.asarray(params.index))
+        return columns
     if not isinstance(params, Mapping):
         raise TypeError(
             "`params` must be a mapping from names to values, an xarray.Dataset, or a DataFrame "
