@@ -173,7 +173,7 @@ def _name_strata(
         missing = [var for var in indices if var.name not in value.dims]
         if dim in [var.name for var in indices] or dim in ("time", "sample"):
             continue
-        texts = set(map(str, value[dim].values)) if dim in value.coords else set()
+        texts = set(map(str, value[dim].values)) if missing and dim in value.coords else set()
         for var in missing:
             own = [label for label in strata.labels[var.dimension] if isinstance(label, str)]
             alias = dim in strata.indices and strata.indices[dim].dimension == var.dimension
