@@ -127,6 +127,7 @@ class ThresholdStudy(Study):
                 raise ValueError(f"`{name}` has no effect, because {cause}")
         settings = solving(1.0, **{"rtol": PERIODIC.rtol, **options})[1]
         self.options = {"at": at, **options}
+        self.noise = max(settings.rtol, 1e-12) if periodic else 1e-12  # the number's relative error
         self.number = Number(system, grid.shared(system, varied), at, averaged, settings)
         for name in sorted(system.needs(self.number.roots, grid.given) & system.randoms):
             raise ModelError(
@@ -135,6 +136,15 @@ class ThresholdStudy(Study):
             )
         checks.require_effect(grid, ())
         checks.require_valid(grid, system, self.number.checks)
+
+    def needs(self) -> set[str]:
+        """The parameters and series that can change the number."""
+        system, roots = self.grid.system, list(self.number.roots)
+        if periodic := self.number.periodic:
+            pulses = (*self.number.uninfected.pulses, *periodic.pulses)
+            timing = (node for p in pulses for node in (p.flow.rate.value, p.at, p.every, p.until))
+            roots += filter(None, (system.period, *timing))
+        return self.number.uninfected.system.needs(roots, self.grid.given)
 
     def prepare(self) -> None:
         self.number.prepare()
