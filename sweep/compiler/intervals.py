@@ -5,7 +5,7 @@ They hold up to rounding, and close in as the span shrinks. NaN means that none 
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 from sweep.language import graph
 from sweep.language.graph import INFINITY, TIME, ZERO, Node, apply, both, select
@@ -34,8 +34,7 @@ def encloser(known: Callable[[Node], Interval | None]) -> Callable[[Node], Inter
 
 def _hull(*values: Node) -> Interval:
     distinct = list(dict.fromkeys(values))
-    low, high = (reduce(lambda a, b: apply(op, a, b), distinct) for op in ("min", "max"))  # noqa: B023
-    return low, high
+    return reduce(partial(apply, "min"), distinct), reduce(partial(apply, "max"), distinct)
 
 
 def _unless(pole: Node, bounds: Interval) -> Interval:
@@ -66,8 +65,8 @@ def _choice(condition: Interval, yes: Interval, no: Interval) -> Interval:
     low, high = condition
     if low is high:
         return select(low, yes[0], no[0]), select(low, yes[1], no[1])
-    always = apply("eq", _nearest_zero(condition), 0)
-    always, never = apply("eq", always, 0), both(apply("eq", low, 0), apply("eq", high, 0))
+    always = apply("lt", 0, apply("abs", _nearest_zero(condition)))
+    never = both(apply("eq", low, 0), apply("eq", high, 0))
     low, high = (
         select(always, x, select(never, y, apply(op, x, y)))
         for op, x, y in zip(("min", "max"), yes, no, strict=True)

@@ -30,26 +30,30 @@ def generator(system: System, wanted: tuple[Node, ...], method: str) -> Generato
 
 @dataclass
 class _Script:
-    """Assignments to rows, in order. Those of one entry share a loop over strata."""
+    """Assignments to rows, in order. Those of one draw share a loop over strata."""
 
-    entries: list[tuple[tuple[Var, ...], list[tuple[Node, Node]]]] = field(default_factory=list)
+    setup: list[tuple[int, Array]] = field(default_factory=list)
+    draws: list[tuple[tuple[Var, ...], list[tuple[Node, Node]]]] = field(default_factory=list)
     faults: list[Array] = field(default_factory=list)  # statuses
 
     def values(self) -> list[Node]:
-        assigned = [value for _, pairs in self.entries for _, value in pairs]
-        return assigned + [fault.value for fault in self.faults]
+        drawn = [value for _, pairs in self.draws for _, value in pairs]
+        return [a.value for a in (*(a for _, a in self.setup), *self.faults)] + drawn
 
     def write(self, function: Function) -> str:
         """Returns the highest status."""
         rows = function.field("flows")
-        for indices, pairs in self.entries:
-            for _, value in pairs:
-                function.ready(value)
+        for offset, given in self.setup:
+            function.assign(rows, offset, given)
+        for indices, pairs in self.draws:
+            # Nothing may be read ahead of the loop: each turn changes who is left.
+            function.forget()
             for binding in function.cells(indices):
                 values = [function.value(value, binding) for _, value in pairs]
                 for (place, _), result in zip(pairs, values, strict=True):
-                    function.store(function.element(rows, *place.data, binding), result)
-            function.forget()
+                    slot, cell = place.data
+                    function.store(function.element(rows, slot, cell, binding), result)
+        function.forget()
         return function.extreme(self.faults, abi.OK, "ogt")
 
 
@@ -88,7 +92,7 @@ class _WholePeople(Generator):
 
     def keep(self, script: _Script, indices: tuple[Var, ...], value: Node) -> Node:
         place = self.rows.reserve(indices)
-        script.entries.append((indices, [(place, self.hoist(value))]))
+        script.setup.append((place.data[0].offset, Array(indices, self.hoist(value))))
         return place
 
     def draw(self, kind: str, indices: tuple[Var, ...], turn: Node, *args: Node) -> Node:
@@ -132,8 +136,8 @@ class _WholePeople(Generator):
             ]
         for (flow, amount), (_, _, turn) in zip(amounts, moves, strict=True):
             indices = flow.rate.indices
-            if sources_ := used_up(flow):
-                scale, left, room = (a.at(sources_[0].indices) for a in pools[sources_[0].state])
+            if taken := used_up(flow):
+                scale, left, room = (a.at(taken[0].indices) for a in pools[taken[0].state])
                 share = amount * scale
                 chance = select(apply("lt", share, room), share / room, apply("lt", 0, share))
                 count = select(share, self.draw("binomial", indices, turn, left, chance), 0)
@@ -141,10 +145,12 @@ class _WholePeople(Generator):
             elif pulsed:
                 # Five imported cases are five. Only a fraction is left to chance.
                 whole = apply("floor", amount)
-                pairs = [(amount, whole + self.draw("binomial", indices, turn, ONE, amount - whole))]
+                pairs = [
+                    (amount, whole + self.draw("binomial", indices, turn, ONE, amount - whole))
+                ]
             else:
                 pairs = [(amount, self.draw("poisson", indices, turn, amount))]
-            script.entries.append((indices, pairs))
+            script.draws.append((indices, pairs))
         return amounts
 
     def pulses(self) -> list[Array]:
@@ -235,7 +241,8 @@ class _Gillespie(_WholePeople):
 
     def write(self, module: Module, name: str, arrays: Sequence[Array]) -> None:
         if name != "enclose":
-            return super().write(module, name, arrays)
+            super().write(module, name, arrays)
+            return
         function = Function(module)
         arriving = function.field("arriving", MASK)
         for slot, value in self.rows.contents.items():
