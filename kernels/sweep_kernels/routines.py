@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, compiler, cpu, typing
 from numba.core.imputils import lower_constant
-from numba.core.typing.templates import AttributeTemplate, ConcreteTemplate, infer_getattr
+from numba.core.typing.templates import AttributeTemplate, ConcreteTemplate, Registry, infer_getattr
 from numba.core.typing.templates import infer_global as register_global
 from numba.extending import (
     lower_builtin,
@@ -192,8 +192,19 @@ class _Collector(codegen.JITCodeLibrary):
 class _Typing(typing.Context):
     """Numba's typing rules less those for arrays and containers, which take long to try."""
 
+    def __init__(self) -> None:
+        self._lean: dict[Any, Any] = {}
+        super().__init__()
+
     def load_additional_registries(self) -> None:
         pass
+
+    def install_registry(self, registry: Any) -> None:
+        # The first overloaded method would make Numba load all of its library.
+        lean = self._lean.setdefault(registry, Registry())
+        lean.functions, lean.globals = registry.functions, registry.globals
+        lean.attributes[:] = [a for a in registry.attributes if not hasattr(a, "_overload_func")]
+        super().install_registry(lean)
 
     def resolve_function_type(self, func: Any, args: Any, kws: Any) -> Any:
         key = getattr(func, "typing_key", func)
