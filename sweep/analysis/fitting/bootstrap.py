@@ -47,7 +47,8 @@ def refit(
             as_good = others[2] & (others[1] <= deviances * (1 + 0.1 / data.shape[1]))
             points[part][as_good], converged[part][as_good] = others[0][as_good], True
 
-    chunk = max(1, min(CHUNK, problem.most // (2 * len(best) + 1)))
+    runs = (2 * len(best) + 1) * max(1, 2 * int(np.count_nonzero(problem.space.stair)))
+    chunk = max(1, min(CHUNK, problem.most // runs))
     parts = [slice(first, first + chunk) for first in range(0, n, chunk)]
     tasks = [partial(fill, *own) for own in zip(parts, rng.spawn(len(parts)), strict=True)]
     threads.run_tasks(tasks, threads.cores())

@@ -83,16 +83,15 @@ def fit(
     problem = Problem(as_model(model), data, params, observe, free, loss, options)
     checks.warn_of_short_series(problem.study.grid, problem.study.times[-1])
     problem.study.prepare()
-    found = []
 
     @np.errstate(all="ignore")
-    def work() -> None:
+    def work() -> Fit:
         optima = search(problem, np.random.default_rng(seed))
         best, known = optima.points[0], assess(problem, optima)
         notes = [*problem.doubts, *known.doubts, *problem.check_solution(best)]
-        found.append(Fit(problem, best, known, notes, seed))
+        return Fit(problem, best, known, notes, seed)
 
-    threads.run_tasks([work], 1)
-    if found[0].notes:
-        warn(" ".join(found[0].notes))
-    return found[0]
+    result: Fit = threads.aside(work)
+    if result.notes:
+        warn(" ".join(result.notes))
+    return result

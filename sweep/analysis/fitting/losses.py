@@ -33,6 +33,10 @@ class Squares:
         """What is minimised: never negative, with the gradient -2 (data - mean) weights²."""
         return np.asarray(np.square(data - mean).sum(axis=-1))
 
+    def profile(self, mean: Values, data: Values) -> Values:
+        """The deviance, for curves so unlike that each needs its own dispersion."""
+        return self.deviance(mean, data)
+
     def weights(self, mean: Values) -> Values:
         """One over the noise's standard deviation, but for a constant factor."""
         return np.ones_like(mean)
@@ -83,7 +87,7 @@ class Poisson(Squares):
 class NegativeBinomial(Poisson):
     """The variance is mean + mean²/k, with a dispersion k for each column.
 
-    Until `disperse` has set them, each curve is judged at the best of a few values of k.
+    `profile` judges each curve at the best of a few values of k; the rest need `disperse` first.
     """
 
     TRIED = (0.3, 2.0, 10.0, 50.0, 500.0, 1e4)
@@ -91,8 +95,9 @@ class NegativeBinomial(Poisson):
     k: Values | None = None  # for each observation
 
     def deviance(self, mean: Values, data: Values) -> Values:
-        if self.k is not None:
-            return np.asarray(2 * _excess(mean, data, self.k).sum(axis=-1))
+        return np.asarray(2 * _excess(mean, data, self.k).sum(axis=-1))
+
+    def profile(self, mean: Values, data: Values) -> Values:
         starts = [part.start for part in self.parts]
         tried = [
             np.add.reduceat(_excess(mean, data, k) + _cost(data, k), starts, axis=-1)

@@ -127,12 +127,14 @@ def _refuse_hidden_clock(data: pd.DataFrame, others: list[Hashable]) -> None:
                 )
 
 
-def periods(times: Values) -> tuple[Values, str | None]:
+def periods(times: Values, start: datetime.date | None) -> tuple[Values, str | None]:
     """Output times at which `rise` spans one period of the table, and any doubt about that."""
     if len(times) < 2:
         return times, None
     gaps = np.diff(times)
     period = float(gaps.min())
+    if start and period >= 28 and (months := _months(times, start)) is not None:
+        return months, None
     counts = np.round(gaps / period)
     if np.abs(gaps / period - counts).max() > 1e-3 or times[-1] > MOST_OUTPUTS * period:
         before = times[0] - float(np.median(gaps))
@@ -140,8 +142,7 @@ def periods(times: Values) -> tuple[Values, str | None]:
             "The rows of `data` are unevenly spaced, so `rise` is taken as the change since the "
             "row before. If each value covers a fixed period, add empty rows at that spacing."
         )
-        months = gaps.max() < 1.15 * period
-        return np.append([before] * int(before > 0), times), None if months else doubt
+        return np.append([before] * int(before > 0), times), doubt
     lead = times[0] - period * np.arange(int(times[0] / period - 1e-6), 0, -1)
     missing = [
         np.linspace(times[i], times[i + 1], int(counts[i]) + 1)[1:-1]
@@ -154,6 +155,22 @@ def periods(times: Values) -> tuple[Values, str | None]:
     )
     filled = np.sort(np.concatenate([lead, times, *missing]))
     return filled, doubt if np.mean(counts == 1) < 0.25 else None
+
+
+def _months(times: Values, start: datetime.date) -> Values | None:
+    """Every period back to the start, if the rows are whole calendar months apart."""
+    if times[-1] > MOST_OUTPUTS / 2 or (times % 1).any():
+        return None
+    dates = pd.Timestamp(start) + pd.to_timedelta(times, "D")
+    ends, numbers = dates.is_month_end.all(), np.asarray(12 * dates.year + dates.month)
+    step = np.diff(numbers).min()
+    if not (ends or dates.day.nunique() == 1) or (np.diff(numbers) % step).any():
+        return None
+    back = range(0, numbers[-1] - 12 * start.year - start.month + 1, step)
+    day = 31 if ends else dates[-1].day
+    every = [dates[-1] - pd.DateOffset(months=count, day=day) for count in reversed(back)]
+    filled = as_numbers(every, start, "`data`")
+    return filled[filled >= 0]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from sweep.compiler.kernel import Values
 
 ITERATIONS = 300
 STEP = 1e-4  # of the finite differences
-TOLERANCE = 1e-9  # the share of the deviance that is not worth another step
+TOLERANCE = 1e-8  # the share of the deviance that is not worth another step
 
 
 def polish(
@@ -23,10 +23,36 @@ def polish(
     """The points reached, their deviances, and whether each came to rest.
 
     `data` is one row for all, or a row for each start. In a `race`, a start gives up once it has
-    joined the leader or has no prospect of coming near it.
+    no prospect of coming near the leader, or has joined it, and then its deviance is infinite.
     """
+    data = np.broadcast_to(data, (len(starts), data.shape[-1]))
+    points, deviances, converged = _slide(problem, starts, data, race)
+    stairs = np.flatnonzero(problem.space.stair)
+    if not len(stairs):
+        return points, deviances, converged
+    # A parameter that acts in whole steps has no slope: try its neighbours, and slide again.
+    active = deviances.argmin(keepdims=True) if race else np.arange(len(starts))
+    moves = np.concatenate([sign * np.eye(starts.shape[1])[stairs] for sign in (-1, 1)])
+    for _ in range(ITERATIONS):
+        here = points[active, None]
+        tried = (here + moves * problem.space.grain(here)).clip(0, 1).reshape(-1, here.shape[2])
+        found = _slide(problem, tried, np.repeat(data[active], len(moves), axis=0), False)
+        best = found[1].reshape(len(active), -1).argmin(axis=1) + len(moves) * np.arange(
+            len(active)
+        )
+        better = found[1][best] < deviances[active] * (1 - 100 * TOLERANCE)
+        active, best = active[better], best[better]
+        if not len(active):
+            break
+        points[active], deviances[active], converged[active] = (own[best] for own in found)
+    converged[active] = False
+    return points, deviances, converged
+
+
+def _slide(
+    problem: Problem, starts: Values, data: Values, race: bool
+) -> tuple[Values, Values, NDArray[np.bool_]]:
     count, size = starts.shape
-    data = np.broadcast_to(data, (count, data.shape[-1]))
     points, damping = starts.copy(), np.full(count, 1e-4)
     deviances, gradients, curvatures = _expand(problem, points, data)
     active, identity = np.flatnonzero(np.isfinite(deviances)), np.eye(size)
@@ -34,7 +60,7 @@ def polish(
         here, gradient, curvature = points[active], gradients[active], curvatures[active]
         scale = np.sqrt(np.einsum("pii->pi", curvature))
         held = (here <= 0) & (gradient < 0) | (here >= 1) & (gradient > 0) | ~(scale > 1e-150)
-        scale = np.where(held, 0, 1 / scale)
+        scale = np.where(held | (problem.space.stair > 0), 0, 1 / scale)
         matrix = curvature * scale[:, :, None] * scale[:, None]
         matrix += damping[active, None, None] * identity
         step = scale * np.linalg.solve(matrix, (gradient * scale)[..., None])[..., 0]
@@ -42,9 +68,12 @@ def polish(
         going = (gain > TOLERANCE * deviances[active]) & (np.abs(step).max(axis=1) > 1e-13)
         if race:
             leader = deviances.argmin()
-            near = np.abs(here - points[leader]) <= problem.space.steps(points[leader], 0.05)
+            reach = problem.space.steps(points[leader], 0.05)
+            near = np.abs((here + step).clip(0, 1) - points[leader]) <= reach
             hopeless = deviances[active] - 1e3 * gain > 2 * deviances[leader] + 10
-            going &= (active == leader) | ~(near.all(axis=1) | hopeless)
+            joined = near.all(axis=1) & (active != leader)
+            going &= ~joined & ((active == leader) | ~hopeless)
+            deviances[active[joined]] = np.inf
         active, trial = active[going], (here + step)[going].clip(0, 1)
         if not len(active):
             break

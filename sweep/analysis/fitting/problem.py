@@ -75,7 +75,8 @@ class Problem:
                 "give it a value in `params`"
             )
         self._require_effect()
-        self._lags = self._whole_lags()
+        self._lags, self._template = self._whole_lags(), self._find_template()
+        self._flagged = False  # whether any point so far had a status
         self.seen = observations.Observations.of(self.table, self.study.times)
         self.loss = LOSSES[loss](self.seen.parts)
         self._require_usable_data()
@@ -108,7 +109,7 @@ class Problem:
                     raise ValueError(f"the column `{column}` has no values after t = 0")
         if not kept.rises:
             return table.times
-        times, doubt = observations.periods(table.times)
+        times, doubt = observations.periods(table.times, grid.system.start)
         self.doubts += filter(None, [doubt])
         return times
 
@@ -160,10 +161,25 @@ class Problem:
             values[..., i] = dt * np.clip(np.round(values[..., i] / dt), least, most)
         return values
 
+    def _find_template(self) -> Batch | None:
+        """If no parameter is derived from a free one, one batch serves as the base of all."""
+        grid, system = self.study.grid, self.study.system
+        free = {grid.targets[key].name for key in self.space.names}
+        derived = [a.value for name, a in system.parameters.items() if name not in grid.given]
+        if system.needs(derived, grid.given) & free or any(
+            target.subscripts or target.indices
+            for target in grid.targets.values()
+            if target.name in free
+        ):
+            return None
+        return self.study.batch(_ONLY)
+
     def batch(self, unit: Values) -> Batch:
-        return self.study.batch(
-            _ONLY, dict(zip(self.space.names, self.values(unit).T, strict=True))
-        )
+        values = dict(zip(self.space.names, self.values(unit).T, strict=True))
+        if self._template is None:
+            return self.study.batch(_ONLY, values)
+        own = {self.study.grid.targets[key].name: x for key, x in values.items()}
+        return Batch(len(unit), self._template.values | own, self._template.series)
 
     def predict(self, unit: Values) -> Values:
         """A row of means for each point, on the loss's scale. That of a failed point has NaN."""
@@ -175,11 +191,12 @@ class Problem:
                 means[chosen, part] = solved[name][:, rows]
             status = solved["status"]
             if status.any():
+                self._flagged = True
                 means[chosen][(status != Status.OK) & (status != Status.NEGATIVE)] = np.nan
         return self.loss.link(means)
 
     def deviance(self, unit: Values) -> Values:
-        return np.fmin(self.loss.deviance(self.predict(unit), self.data), np.inf)
+        return np.fmin(self.loss.profile(self.predict(unit), self.data), np.inf)
 
     def linearise(self, unit: Values, relative: float) -> tuple[Values, Values, Any]:
         """Means (point, observation), slopes (point, parameter, observation), and for each point
@@ -201,7 +218,7 @@ class Problem:
     def check_solution(self, unit: Values) -> list[str]:
         """What `run` would have to say about the best point."""
         doubts, study = [], self.study
-        if study.solve(self.batch(unit[None]))["status"][0] == Status.NEGATIVE:
+        if self._flagged and study.solve(self.batch(unit[None]))["status"][0] == Status.NEGATIVE:
             remedy = study.remedy(Status.NEGATIVE, 0)
             doubts.append(f"At the best point a compartment goes negative. {remedy}.")
         if self.options["method"] == "rk4":

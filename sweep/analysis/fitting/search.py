@@ -13,13 +13,15 @@ from sweep.analysis.fitting.polish import polish
 from sweep.analysis.fitting.problem import Problem
 from sweep.compiler.kernel import Values
 
+FIRST_GENERATIONS = 2  # enough if every start then leads to one place
 GENERATIONS = 1000
-GATHERED = 0.05  # a population this close together has chosen its valley
+ATTEMPTS = 4
+GATHERED = 0.02  # a population this close together has chosen its valley
 
 
 @dataclass(frozen=True)
 class Optima:
-    """Where the polish ended from each start, the best first."""
+    """The different places at which the polish ended, the best first."""
 
     points: Values
     deviances: Values
@@ -28,40 +30,62 @@ class Optima:
 
 def search(problem: Problem, rng: np.random.Generator) -> Optima:
     size = len(problem.space)
-    points = problem.space.scatter(128 * size, rng)
+    points = problem.space.scatter(256 * size, rng)
     deviances = problem.deviance(points)
     if not np.isfinite(deviances).any():
         raise ValueError(
             f"the model failed at all {len(points)} points tried within the bounds: "
             f"{problem.why_all_failed(points[: problem.most])}"
         )
-    points = points[np.argsort(deviances)[: np.isfinite(deviances).sum()]]
-    _find_grain(problem, points[:8])
-    members = max(16, 8 * size)
-    spare = problem.space.scatter(members, rng)
-    best = _evolve(problem, np.concatenate([points, spare])[:members], rng)
-    # Other starts may find a valley that evolution left too early, or one that is as good.
-    starts = np.concatenate([best[None], _apart(points[: 4 * members], 3 + 2 * size)])
+    members, usable = max(16, 8 * size), np.isfinite(deviances).sum()
+    points = points[np.argsort(deviances)]
+    _find_stairs(problem, points[:members])
+    # Starts far apart show whether there is one valley, and find any other that is as good.
+    others = _apart(points[: min(usable, 2 * members)], 3 + 2 * size)
+    population = _evolve(problem, points[:members], FIRST_GENERATIONS, rng)
+    optima = _descend(problem, np.concatenate([population[:1], others]))
+    if len(optima.points) == 1 and optima.converged and not problem.space.stair.any():
+        return optima
+    for attempt in range(ATTEMPTS):
+        if attempt:
+            points = problem.space.scatter(32 * size, rng)
+            population = points[np.argsort(problem.deviance(points))[:members]]
+        population = _evolve(problem, population, GENERATIONS, rng)
+        before = optima.points[0]
+        optima = _descend(problem, np.concatenate([optima.points, population[:1]]))
+        # The search ends when evolution has twice led to the best place known.
+        if attempt and _agree(problem, np.array([before, population[0], optima.points[0]])):
+            break
+    return optima
+
+
+def _agree(problem: Problem, points: Values) -> bool:
+    deviances = problem.deviance(points)
+    return bool(
+        np.ptp(points, axis=0).max() < 2 * GATHERED or np.ptp(deviances) < 0.02 * deviances.min()
+    )
+
+
+def _descend(problem: Problem, starts: Values) -> Optima:
     loss = problem.loss
-    if isinstance(loss, NegativeBinomial):
-        # The mean and the dispersion are orthogonal, so taking turns converges at once.
-        for _ in range(3):
-            loss.disperse(problem.predict(best[None])[0], problem.data)
-            best = polish(problem, best[None], problem.data)[0][0]
-        starts[0] = best
-    points, deviances, converged = polish(problem, starts, problem.data, race=True)
-    order = np.argsort(deviances, kind="stable")
-    if isinstance(loss, NegativeBinomial) and deviances[order[0]] < deviances[0] - 0.01:
-        for _ in range(3):
-            loss.disperse(problem.predict(points[order[:1]])[0], problem.data)
-            points, deviances, converged = polish(problem, points[order], problem.data, race=True)
-            order = np.argsort(deviances, kind="stable")
-    return Optima(points[order], deviances[order], bool(converged[order[0]]))
+    # The mean and the dispersion are orthogonal, so taking turns converges at once.
+    for _ in range(4 if isinstance(loss, NegativeBinomial) else 1):
+        if isinstance(loss, NegativeBinomial):
+            means = problem.predict(starts)
+            best = np.fmin(loss.profile(means, problem.data), np.inf).argmin()
+            loss.disperse(means[best], problem.data)
+        points, deviances, converged = polish(problem, starts, problem.data, race=True)
+        order = np.argsort(deviances, kind="stable")[: max(1, np.isfinite(deviances).sum())]
+        starts = points[order]
+    return Optima(starts, deviances[order], bool(converged[order[0]]))
 
 
-def _evolve(problem: Problem, population: Values, rng: np.random.Generator) -> Values:
-    # The polish cannot finish the job on a staircase.
-    stairs = problem.space.grain.any()
+def _evolve(
+    problem: Problem, population: Values, generations: int, rng: np.random.Generator
+) -> Values:
+    """The last generation, with its best member first."""
+    # The polish is slow on a staircase.
+    stairs = problem.space.stair.any()
 
     def gathered(intermediate_result: Any) -> bool:
         return not stairs and np.ptp(intermediate_result.population, axis=0).max() < GATHERED
@@ -70,8 +94,8 @@ def _evolve(problem: Problem, population: Values, rng: np.random.Generator) -> V
         lambda points: problem.deviance(points.T),
         [(0, 1)] * population.shape[1],
         init=population,
-        maxiter=GENERATIONS,
-        tol=1e-6 if stairs else 0.01,
+        maxiter=generations,
+        tol=1e-4 if stairs else 0.01,
         recombination=0.9,
         callback=gathered,
         polish=False,
@@ -79,7 +103,7 @@ def _evolve(problem: Problem, population: Values, rng: np.random.Generator) -> V
         updating="deferred",
         rng=rng,
     )
-    return np.asarray(found.x)
+    return np.asarray(found.population[np.argsort(found.population_energies, kind="stable")])
 
 
 def _apart(points: Values, count: int) -> Values:
@@ -91,9 +115,8 @@ def _apart(points: Values, count: int) -> Values:
     return points[chosen]
 
 
-def _find_grain(problem: Problem, points: Values) -> None:
+def _find_stairs(problem: Problem, points: Values) -> None:
     """A difference equation feels a switching time or a lag only in whole steps."""
     if problem.options["method"] == "map":
         flat = ~np.nan_to_num(problem.linearise(points, 1e-7)[1]).any(axis=(0, 2))
-        step = problem.study.options["dt"] / problem.space.slopes(points[0])
-        problem.space.grain[flat] = np.minimum(step, 0.5)[flat]
+        problem.space.stair[flat] = problem.study.options["dt"]

@@ -25,8 +25,8 @@ class Space:
         self.log = (self.low > 0) & (self.high >= 10 * self.low)
         self._origin, end = (np.log(x, x.copy(), where=self.log) for x in (self.low, self.high))
         self._span = end - self._origin
-        # For a parameter that acts in whole steps, the length of one in the cube; otherwise 0.
-        self.grain = np.zeros(len(free))
+        # For a parameter that acts in whole steps, the length of one; otherwise 0.
+        self.stair = np.zeros(len(free))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -40,10 +40,14 @@ class Space:
         """The derivative of `values`."""
         return self._span * np.where(self.log, self.values(unit), 1)
 
+    def grain(self, unit: Values) -> Values:
+        """`stair` as a length in the cube."""
+        return np.minimum(self.stair / self.slopes(unit), 0.5) if self.stair.any() else self.stair
+
     def steps(self, unit: Values, relative: float) -> Values:
         """Steps for finite differences, which change each value by about this share of itself."""
         size = np.where(self.log, 1, np.abs(self._origin + self._span * unit)) / self._span
-        return np.maximum(np.clip(relative * size, 1e-9, 0.01), self.grain)
+        return np.maximum(np.clip(relative * size, 1e-9, 0.01), self.grain(unit))
 
     def scatter(self, count: int, rng: np.random.Generator) -> Values:
         """A Latin hypercube. A bound of 0 hides the scale, so a share is spread over decades."""

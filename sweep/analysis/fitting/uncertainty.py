@@ -56,12 +56,12 @@ def assess(problem: Problem, optima: Optima) -> Uncertainty:
     errors = np.sqrt(shares.sum(axis=1))
     # Welch and Satterthwaite's degrees of freedom
     degrees = 1 / (np.square(shares / errors[:, None] ** 2) / freedom).sum(axis=1)
-    reach = special.stdtrit(np.fmax(degrees, 1), (1 + LEVEL) / 2) * errors + space.grain
+    reach = special.stdtrit(np.fmax(degrees, 1), (1 + LEVEL) / 2) * errors + space.grain(best)
     unidentified = tangled | ~(reach < np.maximum(best, 1 - best))
     errors[tangled] = np.inf
     low = np.where(unidentified, 0, np.maximum(best - reach, 0))
     high = np.where(unidentified, 1, np.minimum(best + reach, 1))
-    on_bound = (np.minimum(best, 1 - best) <= space.grain / 2) & ~unidentified
+    on_bound = (np.minimum(best, 1 - best) <= space.grain(best) / 2) & ~unidentified
 
     values = problem.values(best)
     for i in np.flatnonzero(on_bound):
