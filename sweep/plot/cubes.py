@@ -55,8 +55,9 @@ def label(array: xr.DataArray) -> str:
 
 
 def reproduction_name(array: xr.DataArray) -> str | None:
-    """`Rc` or `Rt`, if the array is a reproduction number."""
-    return next((n for n in (array.attrs.get("long_name"), array.name) if n in ("Rc", "Rt")), None)
+    """`Rc`, `Rt` or `R0`, if the array is a reproduction number."""
+    names = (array.attrs.get("long_name"), array.name)
+    return next((n for n in names if n in ("Rc", "Rt", "R0")), None)
 
 
 def show(value: Any) -> str:

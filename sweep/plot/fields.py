@@ -93,6 +93,8 @@ class Shading:
                     clear = np.abs(steps - 1) > 0.1 * (side[1] - side[0])
                     ticks |= set(steps[clear & (steps >= side[0]) & (steps <= side[1])])
             bar.set_ticks(sorted(ticks), labels=[f"{tick:g}" for tick in sorted(ticks)])
+        elif isinstance(self.norm, LogNorm):
+            style.plain_log_ticks(bar.ax.yaxis, self.high / self.low)
         if cubes.reproduction_name(field.array):
             bar.ax.set_ylim(self.low, self.high)
             bar.ax.axhline(1, color="black", linewidth=1.2)

@@ -62,15 +62,19 @@ def set_ticks(axis: Axis, scale: Scale, most: int = 20) -> None:
         shown = range(0, len(scale.texts), -(-len(scale.texts) // most))
         axis.set_ticks(list(shown), [scale.texts[i] for i in shown])
     elif scale.log and axis.get_scale() == "log":
-        # Powers of ten alone would leave a short axis with one label.
-        if scale.positions.max() <= 300 * scale.positions.min():
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-            axis.set_minor_formatter(NullFormatter())
+        plain_log_ticks(axis, scale.positions.max() / scale.positions.min())
     elif scale.positions.dtype.kind == "M":
         locator = mdates.AutoDateLocator(minticks=4, maxticks=9)
         axis.set_major_locator(locator)
         axis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+
+
+def plain_log_ticks(axis: Axis, ratio: float) -> None:
+    """Ticks at 1, 2 and 5, where powers of ten alone would leave a short axis with one label."""
+    if 10 <= ratio <= 300:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def numeric(scale: Scale) -> NDArray[np.float64]:
