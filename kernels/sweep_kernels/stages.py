@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -71,4 +72,4 @@ def combination(weights: Weights) -> Callable[..., None]:
 
     def weighted(out: Rows, base: Rows, scale: Lanes, k: Rows) -> None: ...
 
-    return primitive(lambda builder, *args: combine(builder, *args, weights))(weighted)
+    return primitive(partial(combine, weights=weights))(weighted)

@@ -36,7 +36,7 @@ def _now(name: str) -> str:
 
 
 class Linearisation:
-    """With `momentary`, a population total still counts the infected: they have not gone anywhere."""
+    """With `momentary`, a population total still counts the infected, as it does in a run."""
 
     def __init__(self, infected: Collection[str], momentary: bool = False) -> None:
         self.infected, self.momentary = set(infected), momentary

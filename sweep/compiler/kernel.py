@@ -93,7 +93,7 @@ class Kernel:
 
     def __call__(self, batch: Batch, times: Values, settings: Settings) -> Result:
         program, shape, points = self.program, self.program.shape, batch.size
-        alive, starts, strides = [], [], []
+        alive, starts, strides = [], list[int](), list[int]()  # `alive` owns what is pointed at
         for name, slot in program.given.items():
             values = np.ascontiguousarray(batch.values[name], np.float64)
             rows = math.prod(slot.shape)

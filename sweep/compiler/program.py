@@ -220,7 +220,7 @@ class Generator:
     def inputs(
         self, roots: list[Node], shared: frozenset[str]
     ) -> tuple[dict[str, Slot], dict[str, Slot]]:
-        rows, given, tables = Rows("param"), {}, {}
+        rows, given, tables = Rows("param"), dict[str, Slot](), dict[str, Slot]()
         for name in graph.names([END, PLACE, MEMBER, *roots], "param"):
             own = self.system.parameters.get(name, Array((), ZERO))
             if name in shared:
