@@ -22,6 +22,7 @@ _FLAGS: list[tuple[str, Any]] = [
     (r"`?\bstore=(\"[^\"]*\")?`?", "--out NAME.zarr"),
     (r"`sweep\.resume`", "`sweep resume`"),
     (r"`(max_steps|shared_noise)`", lambda found: f"--{found[1].replace('_', '-')}"),
+    (r'\bmethod="(\w+)"', r"--method \1"),
     (rf"`({_VALUED})=`", lambda found: f"--{found[1].replace('_', '-')}"),
     (rf"(?<![\w-])({_VALUED})=(?=\S)", lambda found: f"--{found[1].replace('_', '-')} "),
     (r"with \.sel\(\)( or \.mean\(\))?", "with --select NAME=VALUE"),

@@ -38,7 +38,7 @@ def blank(width: float = 6.4, height: float = 4.2) -> Figure:
 
 
 def save(figure: Figure, path: str) -> None:
-    figure.savefig(Path(path).expanduser(), dpi=150)
+    figure.savefig(Path(path).expanduser(), dpi=150, bbox_inches="tight")
 
 
 def risk(result: xr.Dataset, log: bool) -> Figure:
@@ -135,7 +135,7 @@ def _add_threshold(cube: xr.Dataset, drawn: xr.DataArray, ax: Axes) -> None:
         return
     field = fields.field(rc, ax.get_xlabel(), ax.get_ylabel())
     if field.crosses_one and not (field.x.texts or field.y.texts):
-        edged = [withStroke(linewidth=3, foreground="white")]
+        edged: list[Any] = [withStroke(linewidth=3, foreground="white")]
         places = style.numeric(field.x), style.numeric(field.y)
         contour = ax.contour(*places, field.values, levels=[1], colors="black", linewidths=1.2)
         contour.set_path_effects(edged)

@@ -30,7 +30,8 @@ class Reader:
         sheet = self.options.get("sheet", "")
         # A sheet may be called 2020, but no workbook has that many.
         number = {"sheet": int(sheet)} if sheet.isdecimal() and len(sheet) < 3 else {}
-        return sweep.read_table(path, **self.options | number)
+        options: dict[str, Any] = self.options | number
+        return sweep.read_table(path, **options)
 
     def require_effect(self) -> None:
         for name in () if self.used else self.options:
@@ -39,7 +40,9 @@ class Reader:
 
 def _parameter(column: Any, checker: Checker) -> str | None:
     """The parameter, or the stratum of one, that a header names."""
-    name = match_name(str(column), [*checker.parameters, *checker.randoms]) or str(column)
+    # Among all names, so that a column for the state `R` is not taken for the parameter `r`.
+    names = [*checker.parameters, *checker.formulas, *checker.scope.states]
+    name = match_name(str(column), names) or str(column)
     try:
         settings.target(name, checker)
     except ValueError:
@@ -78,7 +81,8 @@ def as_points(table: pd.DataFrame, path: str, checker: Checker) -> pd.DataFrame:
     names = _parameters(table, path, checker)
     others = [column for column in table if column not in names]
     for column in others:
-        if not _is_text(table[column]) and not match_name(str(column), [_CORNER, "sample", "id"]):
+        numbers = not _is_text(table[column]) and table[column].notna().any()
+        if numbers and not match_name(str(column), [_CORNER, "sample", "id"]):
             try:
                 settings.target(str(column), checker)
             except ValueError as error:
@@ -88,9 +92,9 @@ def as_points(table: pd.DataFrame, path: str, checker: Checker) -> pd.DataFrame:
     return (table if label is None else table.set_index(label))[list(names)].rename(columns=names)
 
 
-def _left_out(columns: list[Any], path: str) -> None:
+def _left_out(columns: list[Any], path: str, cause: str = "they name no parameter") -> None:
     if columns := [column for column in columns if column != _CORNER]:
-        warn(f"{path}: left out, as no parameter has the name: {_listed(columns)}")
+        warn(f"{path}: these columns are left out, as {cause}: {_listed(columns)}")
 
 
 def over_time(table: pd.DataFrame, path: str, checker: Checker) -> pd.DataFrame:
@@ -144,9 +148,9 @@ def as_array(table: pd.DataFrame, path: str, target: Target, checker: Checker) -
     if not timed and len(wanted) == 1 and not named:
         if len(table) == 1 and not _is_text(table.iloc[:, 0]):
             table = table.T.reset_index()
-        named = {table.columns[0]: next(iter(wanted))}
+        named = {_label_column(table): next(iter(wanted))}
     elif not timed and len(wanted) == 2 and len(named) < 2:
-        corner = table.columns[0]
+        corner = next(iter(named), None) or _label_column(table)
         rows = wanted.pop(named.get(corner, next(iter(wanted))))
         table = table.set_index(_labels(table.pop(corner), rows, checker))
         return _wide(table, path, wanted.popitem()[1], checker)
@@ -157,7 +161,7 @@ def as_array(table: pd.DataFrame, path: str, target: Target, checker: Checker) -
     for level, (column, name) in enumerate(named.items()):
         labels = _labels(table.pop(column), wanted[name], checker)
         table = table.set_index(labels, append=timed or level > 0)
-    numeric = [column for column in table if not _is_text(table[column])]
+    numeric = [column for column in table if column != _CORNER and not _is_text(table[column])]
     column = numeric[0] if len(numeric) == 1 else match_name(target.name, numeric)
     if column is None:
         raise ValueError(
@@ -167,7 +171,20 @@ def as_array(table: pd.DataFrame, path: str, target: Target, checker: Checker) -
     return _complete(_once(table[column], path), path)
 
 
+def _label_column(table: pd.DataFrame) -> Any:
+    """The first, unless its numbers are clearly values and another column holds text."""
+    first = table.iloc[:, 0]
+    if first.dtype.kind == "f" or (first.dtype.kind == "i" and first.name == _CORNER):
+        return next((c for c in table if _is_text(table[c]) and table[c].is_unique), first.name)
+    return first.name
+
+
 def _wide(table: pd.DataFrame, path: str, across: Var, checker: Checker) -> pd.DataFrame:
+    labels = [*map(str, checker.strata.labels[across.dimension])]
+    notes = [c for c in table if c == _CORNER or _is_text(table[c])]
+    notes = [column for column in notes if not match_name(str(column), labels)]
+    _left_out(notes, path, "they hold text")
+    table = table.drop(columns=notes)
     for column in table:
         _complete(table[column], path)
     return table.set_axis(_labels(table.columns, across, checker), axis="columns")

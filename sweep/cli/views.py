@@ -116,7 +116,7 @@ class View:
     def _answer(self, part: xr.Dataset) -> xr.Dataset:
         if self.along is None or self.above is None:
             return part
-        names = list(values.items(self.draw)) or [n for n in part.data_vars if n != "status"]
+        names = list(values.items(self.draw)) or [str(n) for n in part if n != "status"]
         if len(names) != 1 or "time" in part[names[0]].dims:
             raise ValueError(
                 'herd immunity needs one summary, such as --keep "peak(I)"; '

@@ -20,8 +20,12 @@ _SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "="}
 
 def _decimals(value: Expr) -> Expr:
     """Algebra needs exact fractions, but a reader wants 0.518, not 259/500."""
-    long = (x for x in value.atoms(sympy.Rational) if x.q > 4 or abs(x.p) >= 10**9)
-    return value.xreplace({x: sympy.Float(x) for x in long})
+
+    def simple(x: Expr) -> bool:
+        recurring = x.q <= 1000 and 10**9 % x.q != 0
+        return abs(x.p) < 10**9 and (x.q <= 4 or recurring)
+
+    return value.xreplace({x: sympy.Float(x) for x in value.atoms(sympy.Rational) if not simple(x)})
 
 
 def _is(value: Expr, *names: str) -> bool:
@@ -52,7 +56,7 @@ class _PaperOrder(Printer):
 
 class _Text(_PaperOrder, StrPrinter):
     def _print_Float(self, expr: Expr) -> str:
-        return f"{float(expr):.10g}"
+        return f"{float(expr):.12g}"
 
     def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
         return "^".join(super()._print_Pow(expr, rational).rsplit("**", 1))
@@ -69,7 +73,8 @@ class _Text(_PaperOrder, StrPrinter):
             case "past":
                 return f"{args[0]}({args[1]})"
             case "compare":
-                return f"({args[1]} {args[0]} {args[2]})"
+                sign, a, b = map(self._print, expr.args)
+                return f"({a} {sign} {b})"
             case "cases":
                 args = [
                     self._print(x) if _is(x, "cases") else text
@@ -117,7 +122,7 @@ def _name(text: str) -> tuple[str, list[str]]:
 
 class _Latex(_PaperOrder, LatexPrinter):
     def _print_Float(self, expr: Expr) -> str:
-        return latex_number(f"{float(expr):.10g}")
+        return latex_number(f"{float(expr):.12g}")
 
     def _print_Symbol(self, expr: Expr, style: str = "plain", more: Any = ()) -> str:
         letter, subscripts = _name(expr.name)

@@ -55,7 +55,8 @@ class Point:
         def rule(part: Node) -> Node | None:
             if part.op not in ("state", "past"):
                 return None
-            return graph.const(math.nan if part.data[1] else self.resting.get(part.data[0], 0))
+            name, strata = part.data
+            return graph.const(math.nan if strata else float(self.resting.get(name, 0)))
 
         return float(compute(Array((), graph.rewriter(rule)(frozen(node))), self.batch).item())
 
