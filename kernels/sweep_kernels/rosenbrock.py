@@ -95,9 +95,9 @@ def attempt(s: Run) -> Lanes:
 
 @routine
 def curve_error(s: Run) -> Lanes:
-    """Write `curve`, and estimate its error from its defect at the middle of the step.
+    """Write `curve`, and estimate its error from its defect within the step.
 
-    A stiff state can be right at both ends of a long step and wrong between them.
+    A stiff state can be right at both ends of a long step, and at its middle, but wrong between.
     """
     n, curve = shape.states, s.curve
     for i in range(n):
@@ -107,10 +107,19 @@ def curve_error(s: Run) -> Lanes:
     for i in range(n):
         change, bend, twist = s.next[i] - s.y[i], curve[2 * n + i], curve[3 * n + i]
         curve[n + i], curve[2 * n + i], curve[3 * n + i] = change + bend, twist - bend, -twist
-        s.trial[i] = s.y[i] + 0.5 * change + 0.25 * bend + 0.125 * twist
-    slope(s, s.t + 0.5 * s.h, s.trial, s.error)
+    return larger(defect(s, 0.25), defect(s, 0.75))
+
+
+@routine
+def defect(s: Run, theta: float) -> Lanes:
+    n, curve = shape.states, s.curve
     for i in range(n):
-        s.error[i] -= (s.next[i] - s.y[i] - 0.25 * curve[3 * n + i]) * (1.0 / s.h)
+        higher = curve[2 * n + i] + theta * curve[3 * n + i]
+        s.trial[i] = s.y[i] + theta * (curve[n + i] + theta * higher)
+    slope(s, s.t + theta * s.h, s.trial, s.error)
+    for i in range(n):
+        higher = 2.0 * curve[2 * n + i] + 3.0 * theta * curve[3 * n + i]
+        s.error[i] -= (curve[n + i] + theta * higher) * (1.0 / s.h)
     solve(s.matrix, s.error, n)
     return error_norm(s, s.error)
 
