@@ -28,6 +28,10 @@ SUMMARIES = {
     "peak(x, 2.345, 4)": np.sin(2.345),
     "peak(x, 0, 1.234)": np.sin(1.234),
     "peak(x, 7, 8)": np.nan,
+    "peak(x, 1, 1)": np.sin(1),
+    "final(x, 7, 8)": np.nan,
+    "final(x, -2, -1)": np.nan,
+    "final(x, 5, 8)": np.sin(6),
     "trough(x, 1, 2.345)": np.sin(2.345),
     "final(x, 0, 1.234)": np.sin(1.234),
     "integral(x, 1.234, 2.345)": np.cos(1.234) - np.cos(2.345),
@@ -65,6 +69,7 @@ def test_series_cumulative_and_rise():
         "rise(x)": np.diff(np.sin(t), prepend=0),
         "x - peak(x)": np.sin(t) - 1,
         "x > level": [0, 1, 0],
+        "(t < 1) + 2*(t <= 1) + 4*(t == 1) + 8*(t >= 1) + 16*(t > 1)": [3, 14, 24],
         "t*level": t / 2,
         "y(t - 1)": [1, 1, np.exp(-2)],
     }
@@ -92,9 +97,9 @@ def test_windows_and_levels_can_be_swept():
 
 def test_a_peak_just_before_or_after_a_pulse():
     model = sweep.Model("x' = 1\nat 2.5: x -> : x\nat 3.5: -> y: 4\ny' = -y")
-    keep = ["peak(x)", "peak_time(x)", "peak(y)", "when(y > 1)"]
+    keep = ["peak(x)", "peak_time(x)", "peak(y)", "when(y > 1)", "peak(y, 0, 3.5)"]
     cube = sweep.run(model, time=4, keep=keep)
-    assert_allclose([cube[text] for text in keep], [2.5, 2.5, 4, 3.5], 1e-12)
+    assert_allclose([cube[text] for text in keep], [2.5, 2.5, 4, 3.5, 4], 1e-12)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Schedules, conditions and pulses: stepped onto exactly, under every deterministic method."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,6 +59,21 @@ def test_a_smooth_pulse_after_a_long_quiet_spell():
     model = sweep.Model("on = 1\nwidth = 1\nx' = exp(-((t - on)/width)^2)/width")
     cube = sweep.run(model, {"on": [50, 500, 987.654], "width": [0.01, 1]}, time=[1000])
     assert_allclose(cube.x, np.sqrt(np.pi), 1e-4)
+
+
+def test_a_pulse_between_two_logistic_edges_and_brief_seasons():
+    model = sweep.Model("x' = 1/(1 + exp(-10*(t - 500))) - 1/(1 + exp(-10*(t - 502)))")
+    assert_allclose(sweep.run(model, time=[1000]).x, 2, 1e-4)
+    cube = sweep.run(sweep.Model("x' = sin(pi*t/365)^200"), time=[3650])
+    assert_allclose(cube.x, 3650 * (math.comb(200, 100) / 2**200), 1e-4)
+
+
+def test_a_pulse_that_repeats_without_end_does_not_hang():
+    model = sweep.Model("at 0 every 1e-12: -> x: 1")
+    with pytest.raises(sweep.ModelError, match="use a flow"):
+        sweep.run(model, time=2, method="map")
+    with pytest.warns(sweep.SweepWarning, match="ran out of steps"):
+        sweep.run(model, time=2, max_steps=1000)
 
 
 @continuous

@@ -97,7 +97,7 @@ class Generator:
             due = apply("lt", apply("max", done, 0), count)
             self.fired.append((done, due))
             amounts.append(
-                (pulse.flow, select(due, self.switches.instant(pulse.flow.rate.value), 0))
+                (pulse.flow, select(due, self.switches.exact(pulse.flow.rate.value), 0))
             )
         return amounts
 

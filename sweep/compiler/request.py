@@ -1,9 +1,10 @@
 """What a kernel is asked to compute, and where each answer lands."""
 
+import math
 from dataclasses import dataclass
 
 from sweep.compiler.methods import Method
-from sweep.compiler.rows import Rows, Slot
+from sweep.compiler.rows import END, Rows, Slot
 from sweep.compiler.switches import Switches, margin
 from sweep.language import graph
 from sweep.language.graph import INFINITY, ZERO, Node, select
@@ -50,7 +51,7 @@ class Request:
     def _answer(self, node: Node) -> Answer:
         switches, continuous = self.switches, self.method.continuous
         if node.op not in graph.SUMMARIES:
-            value = switches.instant(self._with_integrals(node))
+            value = switches.exact(self._with_integrals(node))
             return Answer("series", self._place("series", value, node))
         inner, start, end = node.args
         if node.op == "integral":
@@ -58,8 +59,11 @@ class Request:
             inner, end = graph.make("cumulative", [select(inside, inner, ZERO)]), INFINITY
         inner = self._with_integrals(inner)
         if node.op in ("final", "integral"):
-            value = switches.instant(inner)
+            value = switches.exact(inner)
             value = value if end is INFINITY else switches.until(end, value)
+            if node.op == "final" and (start, end) != (ZERO, INFINITY):
+                overlaps = graph.both(graph.apply("le", start, END), graph.apply("le", 0, end))
+                value = select(overlaps, value, math.nan)
             return Answer("finals", self._place("finals", value, node))
         if node.op == "when":
             inner = margin(inner) if continuous and not self.method.whole else select(inner, 1, -1)

@@ -57,6 +57,19 @@ class Switches:
         self.smooth = graph.rewriter(lambda node: self._replace(node, True))
         # What is only read at instants needs no guard of its own.
         self.instant = graph.rewriter(lambda node: self._replace(node, False))
+        self.exact = graph.rewriter(lambda node: self._exact(node) or self._replace(node, False))
+
+    def _exact(self, node: Node) -> Node | None:
+        """A held comparison speaks for the span after a stop. At the stop, `<` is not `<=`."""
+        if self.stepwise or node.op not in ("lt", "le", "eq") or not node.flags & TIME:
+            return None
+        line = calculus.affine(node.args[1] - node.args[0])
+        if line is None:
+            return None
+        slope, level = line
+        root, flat = -level / slope, both(apply("eq", slope, 0), apply("eq", level, 0))
+        otherwise = flat if node.op == "eq" else self._replace(node, False) or node
+        return select(both(_le(root, AHEAD), _le(BEHIND, root)), node.op != "lt", otherwise)
 
     def _replace(self, node: Node, guard: bool) -> Node | None:
         if node not in self._done:
@@ -86,6 +99,11 @@ class Switches:
             return self._corner(node)
         if not self.stepwise and self.guarded == "all" and (line := calculus.affine(a)):
             self._landmark(node, *line)
+        elif self.guarded == "all" and node.op in ("pow", "exp") and not a.flags & (STATE | PAST):
+            # A power or an exponential can sharpen a wave into brief seasons.
+            for wave in graph.walk([a]):
+                if wave.op in ("sin", "cos") and (line := calculus.affine(wave.args[0])):
+                    self._landmark(wave, line[0] * 8, line[1])
         return None
 
     def _corner(self, node: Node) -> Node:
@@ -97,7 +115,7 @@ class Switches:
         """Keep a long step from passing over a smooth pulse without seeing it."""
         if node.op in ("sin", "cos", "tan") and not slope.flags & graph.HELD:
             self.longest.append(array(graph.const(math.pi / 2) / apply("abs", slope)))
-        elif node.op in ("pow", "tanh") or (node.op == "mul" and node.args[1].flags & TIME):
+        elif node.op in ("pow", "tanh", "exp") or (node.op == "mul" and node.args[1].flags & TIME):
             self._stop(-level / slope)
 
     def _stop(self, time: Node) -> None:
@@ -203,6 +221,8 @@ class Switches:
     def window(self, start: Node, end: Node, closed: bool) -> Node:
         """Whether the time is within a window, which includes its end if `closed`."""
         after = ONE if start is ZERO else _le(start, T)
+        if closed and self.guarded != "none" and end is not INFINITY:
+            end = end + END * (10 * SAME_TIME)  # so that its last instant is seen, after any pulse
         before = ONE if end is INFINITY else _le(T, end) if closed else _lt(T, end)
         return both(after, before)
 

@@ -40,6 +40,10 @@ def _checked_system(
             named = "".join(f" `{name}`" for name in graph.names(node.args, "param"))
             message = f"under this method, the lag{named} must be whole steps of dt = {dt:g}"
             added.append(Check(apply("le", gap, steps * 1e-14 + 1e-15), message))
+    for pulse in system.pulses if dt else ():
+        if pulse.every is not None:
+            message = f"this pulse repeats over 1,000 times in a step of dt = {dt:g}; use a flow"
+            added.append(Check(apply("le", dt or 1, pulse.every * 1000), message, pulse.flow.place))
     return replace(system, checks=(*system.checks, *added)) if added else system
 
 
