@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import psutil
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -43,15 +44,16 @@ class Grid:
 
     def __init__(self, model: Model, params: Any, members: int | None = None) -> None:
         plain = checked(model)
-        given = settings.as_mapping(params)
+        given = settings.as_mapping(params, plain)
         self.targets = {key: settings.target(key, plain) for key in given}
         self.params = {k: settings.labelled(k, given[k], t, plain) for k, t in self.targets.items()}
         arrays = {k: v for k, v in self.params.items() if isinstance(v, xr.DataArray)}
         self.given = {t.name for t in self.targets.values() if not t.subscripts}
         timed = [self.targets[key].name for key, value in arrays.items() if "time" in value.dims]
-        labels = self._labels(arrays, plain.strata.open, plain.strata.indices)
+        labels = self._labels(arrays, plain.strata.open)
         self.checker = checked(model, labels, timed, self.given & set(plain.randoms))
         self.system = self.checker.system
+        _require_room(self.system)
         self._retarget(timed)
         self.sizes: dict[str, int] = {}
         self.coords: dict[str, tuple[tuple[str, ...], NDArray[Any]]] = {}
@@ -62,6 +64,7 @@ class Grid:
                     value = settings.matched(key, value, var, self.system.labels[var.dimension])
             self.params[key] = value
             self._add_axes(key, value)
+        self._require_true_labels()
         self.members = members
         if members is not None:
             self.sizes["member"] = members
@@ -72,14 +75,13 @@ class Grid:
         self.inputs = {key: self._input(key, value) for key, value in self.params.items()}
 
     def _labels(
-        self, arrays: Mapping[str, xr.DataArray], unlabelled: set[str], indices: Mapping[str, Any]
+        self, arrays: Mapping[str, xr.DataArray], unlabelled: set[str]
     ) -> dict[str, list[Label]]:
         labels: dict[str, list[Label]] = {}
         for key, value in arrays.items():
             for var in self.targets[key].indices:
                 if var.dimension in unlabelled and var.name in value.dims:
-                    found = value[var.name].values.tolist()
-                    own = [x if isinstance(x, int) else str(x).strip() for x in found]
+                    own = settings.labels_of(value, var.name)
                     labels.setdefault(var.dimension, list(dict.fromkeys(own)))
         for dimension in sorted(unlabelled - set(labels)):
             raise ValueError(
@@ -100,7 +102,27 @@ class Grid:
             if old.name not in self.system.parameters and (old.subscripts or old.name not in timed):
                 cause = f" once `{timed[0]}` is a time series" if timed else ""
                 raise ValueError(f"`{key}` varies during the run{cause}, so it cannot be set too")
-            self._cell(self.targets[key])
+            cells = self._cell(self.targets[key])[1:]
+            for lent in self.checker.lent.get(old.name, ()) if old.subscripts else ():
+                if all(own in (slice(None), i) for own, i in zip(cells, lent, strict=True)):
+                    raise ValueError(
+                        f"`{key}` cannot be set alone, because another stratum of `{old.name}` is "
+                        "defined from it; define both from a parameter of its own, and set that"
+                    )
+
+    def _require_true_labels(self) -> None:
+        """A cube must not be labelled with values of a parameter that the run did not use."""
+        for dim, key in self._sources.items():
+            if dim not in self.system.parameters or dim not in self.coords:
+                continue
+            labels, own = self.coords[dim][1], np.asarray(self.params.get(dim, ()))
+            if labels.dtype.kind not in "iuf" or _same(labels, own):
+                continue
+            if dim in self.system.needs(self.system.dynamics(), self.given):
+                raise ValueError(
+                    f"`{key}` has a dimension named after the parameter `{dim}`, whose values are "
+                    f"not its labels; give `{dim}` those values too, or rename the dimension"
+                )
 
     def _add_axes(self, key: str, value: xr.DataArray) -> None:
         inner = ["time", *(var.name for var in self.targets[key].indices)]
@@ -114,9 +136,10 @@ class Grid:
             size = self.sizes.setdefault(dim, value.sizes[dim])
             known = self.coords.get(dim) if dim in value.coords else None
             if size != value.sizes[dim] or (known and not _same(known[1], value[dim].values)):
+                what = "labels" if size == value.sizes[dim] else "lengths"
                 raise ValueError(
-                    f"`{first}` and `{key}` share the dimension `{dim}`, so they vary together, but "
-                    f"their {'labels' if size == value.sizes[dim] else 'lengths'} along it differ"
+                    f"`{first}` and `{key}` share the dimension `{dim}`, so they vary together, "
+                    f"but their {what} along it differ"
                 )
         for name, coord in value.coords.items():
             if coord.dims and set(coord.dims) <= set(axes) and name not in (*_TAKEN, "time"):
@@ -250,6 +273,18 @@ class Grid:
             if factors and name in factors:
                 values[name] = values[name] * factors[name]
         return batch
+
+
+def _require_room(system: System) -> None:
+    """Before anything is allocated. A kernel makes a finer check of its own."""
+    count = sum(array.size for array in system.parameters.values())
+    limit = psutil.virtual_memory().total // 4 if count > 10**6 else math.inf
+    if 8 * count > limit:
+        raise MemoryError(
+            f"this model is too large for this machine: its {count:,} states and parameter values "
+            f"need {8 * count / 1e9:,.1f} GB, and the limit is {limit / 1e9:,.1f} GB; use fewer "
+            "strata"
+        )
 
 
 def _same(a: NDArray[Any], b: NDArray[Any]) -> bool:

@@ -28,7 +28,8 @@ def whole_number(name: str, value: Any, low: int, high: float = math.inf) -> int
 
 
 def _number(name: str, value: Any, low: float, high: float) -> float:
-    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not low <= value <= high:
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not number or not low <= value <= high:
         limits = f"from {low:g} to {high:g}" if name == "rtol" else "above 0"
         raise ValueError(f"`{name}` must be a finite number {limits}, not {value!r}")
     return float(value)

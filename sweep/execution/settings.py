@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -54,6 +55,9 @@ def target(key: Any, checker: Checker) -> Target:
     if subscripts:
         if len(subscripts) != len(indices):
             raise ValueError(f"`{key}` needs {len(indices)} labels in its square brackets")
+        written = [var for var in map(checker.strata.var, subscripts) if var]
+        if any(subscript.offset for subscript in subscripts) or len(set(written)) < len(written):
+            raise ValueError(f"in `{key}`, use each index once and unshifted")
         pairs = zip(indices, subscripts, strict=True)
         indices = tuple(var for var, subscript in pairs if checker.strata.var(subscript))
     return Target(name, indices, subscripts)
@@ -62,9 +66,18 @@ def target(key: Any, checker: Checker) -> Target:
 _ENDINGS: list[Any] = [[], [("number", 0.0)]]
 
 
-def as_mapping(params: Any) -> Mapping[Any, Any]:
+def as_mapping(params: Any, checker: Checker | None = None) -> Mapping[Any, Any]:
     if params is None:
         return {}
+    if isinstance(params, xr.Dataset):
+        # In `Dataset({"beta": [1, 2]})`, xarray makes beta a coordinate.
+        used = {dim for values in params.data_vars.values() for dim in values.dims}
+        names = {*(checker.parameters if checker else ()), *(set(params.dims) - used)}
+        return {
+            name: params[name]
+            for name in params.variables
+            if name in params.data_vars or name in names
+        }
     if isinstance(params, pd.DataFrame):
         if params.columns.has_duplicates:
             twice = params.columns[params.columns.duplicated()][0]
@@ -138,7 +151,11 @@ def labelled(key: str, value: Any, wanted: Target, checker: Checker) -> float | 
             raise TypeError(
                 f"{what} must be a number or an array, not {type(value).__name__}{hint}"
             )
-        plain = np.asarray(value)
+        try:
+            masked = np.ma.is_masked(value)
+            plain = (value * 1.0).filled(np.nan) if masked else np.asarray(value)
+        except ValueError:
+            raise ValueError(f"{what} has rows of unequal length; give one sequence") from None
         plain = plain * 1.0 if plain.dtype == bool else plain
         if plain.ndim == 0:
             return float(as_numbers(plain, start, what))
@@ -183,7 +200,10 @@ def _name_strata(
         else:
             if dim in strata.indices:
                 raise ValueError(f"`{key}` has no index `{dim}`; add one to it in the model")
+    unnamed = any(re.fullmatch(r"dim_\d+", str(dim)) for dim in value.dims)
     for var in indices:
+        if var.name not in value.dims and unnamed:
+            raise ValueError(f"`{key}` needs a dimension `{var.name}`, with its strata as labels")
         if var.name in value.dims and var.name not in value.coords:
             raise ValueError(
                 f"`{key}` needs labels along `{var.name}`: strata are matched by label"
@@ -214,9 +234,15 @@ def _series(key: str, value: xr.DataArray, wanted: Target, checker: Checker) -> 
     return value
 
 
+def labels_of(value: xr.DataArray, dim: str) -> list[Label]:
+    """Whole numbers are the same label whether they were read as integers or not."""
+    found = value[dim].values.tolist()
+    return [int(x) if isinstance(x, int | float) and x % 1 == 0 else str(x).strip() for x in found]
+
+
 def matched(key: str, value: xr.DataArray, var: Var, labels: Sequence[Label]) -> xr.DataArray:
     """The array with its strata in the model's order."""
-    given = [str(label).strip() for label in value[var.name].values.tolist()]
+    given = [str(label) for label in labels_of(value, var.name)]
     wanted = [str(label) for label in labels]
     problems = {
         "is missing": [label for label in wanted if label not in given],

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 
 def is_dates(values: Any) -> bool:
     values = np.asarray(values)
-    first = values.flat[0] if values.size and values.dtype == object else None
+    first = values.flat[0] if values.size and values.dtype.kind in "OUT" else None
+    if isinstance(first, str):
+        return bool(re.fullmatch(r"\d{4}-\d\d-\d\d([T ][\d:.]+)?", first))
     return values.dtype.kind == "M" or isinstance(first, datetime.date | pd.Period)
 
 
@@ -37,9 +40,10 @@ def _number(value: Any, start: datetime.date | None, what: str) -> float:
         date = pd.Timestamp(datetime.datetime.fromisoformat(value) if text else value)
     except (TypeError, ValueError):
         raise ValueError(f'{what}: `{value}` is no number, nor a date like "2020-02-25"') from None
-    if start is None or date is pd.NaT:
-        cause = "a date is missing" if start else "dates need a line such as `start: 2020-01-22`"
-        raise ValueError(f"{what}: {cause} in the model" if not start else f"{what}: {cause}")
+    if date is pd.NaT:
+        raise ValueError(f"{what}: a value is missing")
+    if start is None:
+        raise ValueError(f"{what}: dates need a line such as `start: 2020-01-22` in the model")
     return float((date.tz_localize(None) - pd.Timestamp(start)) / pd.Timedelta(days=1))
 
 

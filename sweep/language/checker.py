@@ -1,14 +1,14 @@
 """Turn a model's statements into a `System`."""
 
 import graphlib
-import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
 from sweep.errors import ModelError, Place, suggest
 from sweep.language import graph
-from sweep.language.graph import ONE, VARYING, ZERO, Index, Node, T, Var, apply, select
+from sweep.language.graph import ONE, VARYING, ZERO, Node, T, Var, apply, select
+from sweep.language.lines import Joiner, require_bound
 from sweep.language.scope import Scope, at_start, day
 from sweep.language.strata import Strata
 from sweep.language.syntax import Clause, Syntax, Term, Transfer
@@ -58,6 +58,8 @@ class Checker:
         self.streams = 0
         start = day(syntax.start.value, syntax.start.place) if syntax.start else None
         self.scope = Scope(self.strata, self._states(), start)
+        self._join = Joiner(self.scope, syntax.initials)
+        self.lent = self._join.lent
         self.system = self._system()
 
     def _states(self) -> dict[str, tuple[Var, ...]]:
@@ -97,103 +99,6 @@ class Checker:
             raise ModelError(f"`{term.value}` is not a state{hint}", term.place)
         return self.scope.states[term.value]
 
-    def _bound(self, node: Node, allowed: Iterable[Var], place: Place) -> Node:
-        for var in graph.ordered(node.free - set(allowed)):
-            message = (
-                f"the index `{var.name}` is not on the left; add over it: `sum(..., {var.name})`"
-            )
-            raise ModelError(message, place)
-        return node
-
-    def _listed(self, term: Term, indices: list[Var], read: Callable[[Term], Node]) -> Node:
-        """A value, or a list of them with one for each stratum."""
-        if term.kind != "list" or not indices:
-            return read(term)
-        var = indices[0]
-        if var.dimension not in self.strata.open and len(term.args) != var.size:
-            message = f"this list has {len(term.args)} values, but `{var.name}` has {var.size}"
-            raise ModelError(message, term.place)
-        items = enumerate(self._listed(item, indices[1:], read) for item in term.args)
-        return graph.add(*(select(graph.same(var, Index(None, i)), x, 0) for i, x in items))
-
-    def _array(
-        self,
-        clauses: list[Clause],
-        indices: tuple[Var, ...],
-        default: Node | None = None,
-        read: Callable[[Clause, Term], Node] | None = None,
-    ) -> Array:
-        """Join the lines that define one name. The specific overrides the general."""
-        value = default or ZERO
-        patterns: list[tuple[int | None, ...]] = []
-        for clause in sorted(clauses, key=lambda c: self._labelled(c.target)):
-            target = clause.target
-            own = self.strata.resolve(target, indices)
-            variables = [index.var for index in own if index.var]
-            if any(i.var and i.offset for i in own) or len(set(variables)) < len(variables):
-                raise ModelError("on the left, use each index once and unshifted", target.place)
-            pattern = tuple(None if index.var else index.offset for index in own)
-            if pattern in patterns and not (self.strata.open and self._labelled(target)):
-                raise ModelError(f"`{target.value}` is defined twice; remove one", target.place)
-            patterns.append(pattern)
-            self.scope.bound = frozenset(variables)
-            self.scope.special = self._sibling(clause, clauses, Array(indices, value))
-            node = self._listed(
-                clause.value,
-                variables,
-                lambda term, clause=clause: read(clause, term) if read else self.scope.read(term),  # type: ignore[misc]
-            )
-            self.scope.special = None
-            self._bound(node, variables, target.place)
-            pairs = list(zip(own, indices, strict=True))
-            node = graph.reindex(node, {i.var: Index(var) for i, var in pairs if i.var})
-            here = reduce(graph.both, [graph.same(i, var) for i, var in pairs if not i.var], ONE)
-            value = select(here, node, value)
-        if default is None and not self.strata.open:
-            self._covered(clauses[0].target, indices, patterns)
-        return Array(indices, value)
-
-    def _labelled(self, target: Term) -> int:
-        return sum(self.strata.var(subscript) is None for subscript in target.subscripts)
-
-    def _sibling(
-        self, clause: Clause, clauses: list[Clause], earlier: Array
-    ) -> Callable[[Term], Node | None]:
-        """Let one stratum use another's value, as in `w[old] = 2*w[young]`."""
-        initial = any(clause is other for other in self.syntax.initials)
-        name = clause.target.value
-
-        def special(term: Term) -> Node | None:
-            if term.value != name or not term.subscripts or term.called != initial:
-                return None
-            if name in self.scope.states and not initial:
-                return None
-            own = self.strata.resolve(term, earlier.indices)
-            for other in clauses:
-                if self.strata.resolve(other.target, earlier.indices) == own and (
-                    other.target.place.line >= clause.target.place.line and not self.strata.open
-                ):
-                    raise ModelError(
-                        f"define this stratum of `{name}` on an earlier line", term.place
-                    )
-            if not self._labelled(clause.target) or any(index.var for index in own):
-                raise ModelError(f"`{name}` is defined by itself; give it a value", term.place)
-            return earlier.at(own)
-
-        return special
-
-    def _covered(
-        self, target: Term, indices: tuple[Var, ...], patterns: list[tuple[int | None, ...]]
-    ) -> None:
-        if (None,) * len(indices) in patterns:
-            return
-        for cell in itertools.product(*(range(var.size) for var in indices)):
-            if not any(all(p in (None, c) for p, c in zip(x, cell, strict=True)) for x in patterns):
-                pairs = zip(indices, cell, strict=True)
-                labels = ", ".join(str(self.strata.labels[v.dimension][c]) for v, c in pairs)
-                message = f"`{target.value}[{labels}]` is not defined; add it, or a general line"
-                raise ModelError(message, target.place)
-
     def _draw(self, clause: Clause, term: Term, indices: tuple[Var, ...]) -> Node:
         if not any(clause is other for other in self.syntax.randoms):
             return self.scope.read(term)
@@ -226,7 +131,7 @@ class Checker:
     def _define(self, name: str) -> None:
         clauses = self.definitions[name]
         indices = self.strata.declare(clause.target for clause in clauses)
-        value = self._array(clauses, indices, read=lambda c, term: self._draw(c, term, indices))
+        value = self._join(clauses, indices, read=lambda c, term: self._draw(c, term, indices))
         self.streams += value.size * (name in self.randoms)
         if name in self.given_series:
             self.series[name] = indices
@@ -274,38 +179,39 @@ class Checker:
         indices = [index for part in (*sources, *targets) for index in part.indices]
         variables = tuple(dict.fromkeys(index.var for index in indices if index.var))
         self.scope.bound = frozenset(variables)
-        rate = self._bound(self.scope.read(transfer.rate), variables, transfer.rate.place)
+        rate = require_bound(self.scope.read(transfer.rate), variables, transfer.rate.place)
         rate = select(reduce(graph.both, map(graph.within, indices), ONE), rate, ZERO)
         return Flow(sources, targets, Array(variables, rate), transfer.rate.place)
 
     def _pulse(self, transfer: Transfer) -> Pulse:
         flow = self._flow(transfer)
-        at, every, until = (
-            term
-            and self._bound(
-                self.scope.parameter(term, "a pulse's time"), flow.rate.indices, term.place
-            )
-            for term in (transfer.at, transfer.every, transfer.until)
-        )
+
+        def time(term: Term | None) -> Node | None:
+            if term is None:
+                return None
+            node = self.scope.parameter(term, "a pulse's time")
+            return require_bound(node, flow.rate.indices, term.place)
+
+        at, every, until = time(transfer.at), time(transfer.every), time(transfer.until)
         if every and transfer.every:
             self.scope.check(apply("lt", 0, every), "`every` must be above 0", transfer.every.place)
         return Pulse(flow, at or ZERO, every, until)
+
+    def _settled(self, clause: Clause, term: Term) -> Node:
+        return self.scope.parameter(term, "a disease-free value")
 
     def _disease_free(self) -> dict[str, tuple[Array, Array]]:
         settings = {}
         for name, clauses in _grouped(self.syntax.disease_free).items():
             indices = self._state(clauses[0].target)
-            what = "a disease-free value"
-            values = self._array(
-                clauses, indices, ZERO, lambda _, t, w=what: self.scope.parameter(t, w)
-            )  # type: ignore[misc]
-            settings[name] = self._array(clauses, indices, ZERO, lambda *_: ONE), values
+            values = self._join(clauses, indices, ZERO, self._settled)
+            settings[name] = self._join(clauses, indices, ZERO, lambda *_: ONE), values
         return settings
 
     def _infected(self) -> list[str]:
         for term in self.syntax.infected:
             self._state(term)
-            if self._labelled(term):
+            if self.strata.labelled(term):
                 message = f"list `{term.value}` whole: all of its strata are infected, or none"
                 raise ModelError(message, term.place)
         return list(dict.fromkeys(term.value for term in self.syntax.infected))
@@ -322,20 +228,20 @@ class Checker:
         rates, histories = {}, {}
         for name, indices in states.items():
             key = initial_name(name)
-            self.parameters[key] = self._array(initials.get(name, []), indices, ZERO, self._initial)
+            self.parameters[key] = self._join(initials.get(name, []), indices, ZERO, self._initial)
             if name in equations:
-                rates[name] = self._array(equations[name], indices)
+                rates[name] = self._join(equations[name], indices)
             else:
                 effects = (flow.effect(flow.rate.value, name, indices) for flow in flows)
                 rates[name] = Array(indices, graph.add(*effects))
         for name, clauses in _grouped(syntax.histories).items():
             start = graph.reference("param", initial_name(name), states[name])
-            histories[name] = self._array(clauses, states[name], start, self._history)
+            histories[name] = self._join(clauses, states[name], start, self._history)
         pulses = [self._pulse(transfer) for transfer in syntax.pulses]
         scope.bound = frozenset()
         period = None
         if syntax.period:
-            period = self._bound(
+            period = require_bound(
                 scope.parameter(syntax.period, "the period"), (), syntax.period.place
             )
             scope.check(apply("lt", 0, period), "the period must be above 0", syntax.period.place)

@@ -1,5 +1,6 @@
 """Parse statements."""
 
+import math
 from dataclasses import replace
 
 from sweep.errors import ModelError, suggest
@@ -89,7 +90,9 @@ class _StatementParser(TermParser):
         while not self.sees(closer) and (not side or self.accept("+")):
             count = 1.0
             if self.token.kind == "number":
-                count = float(self.take().text)
+                if not 0 < (count := float(self.token.text)) < math.inf:
+                    self.fail("a count above 0")
+                self.take()
                 self.expect("*")
             side.append((count, self.name("a compartment")))
         if not self.accept(closer):

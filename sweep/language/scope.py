@@ -53,11 +53,14 @@ class Scope:
     keeping: bool = False
     bound: frozenset[Var] = frozenset()  # the indices of the statement being read
     summing: int = 0
+    nesting: int = 0
     special: Callable[[Term], Node | None] | None = None  # first say on each name
 
     def read(self, term: Term) -> Node:
-        node = self._read(term)
-        if node.depth > MAX_DEPTH:
+        self.nesting += 1
+        node = self._read(term) if self.nesting <= MAX_DEPTH else None
+        self.nesting -= 1
+        if node is None or node.depth > MAX_DEPTH:
             message = f"written out, this is nested deeper than the limit of {MAX_DEPTH}"
             raise ModelError(message, term.place)
         return node
@@ -227,6 +230,8 @@ class Scope:
             if arg.kind != "name" or arg.value not in self.strata.indices:
                 raise ModelError("`sum` adds over an index, as in `sum(I[age], age)`", arg.place)
             over.append(self.strata.indices[arg.value])
+        for part in term.args[0].walk():
+            self._unambiguous(part, over)
         if not over:
             written = {self.strata.var(s) for t in term.args[0].walk() for s in t.subscripts}
             if written & body.free & self.bound:
@@ -236,8 +241,19 @@ class Scope:
             raise ModelError(f"sums are nested deeper than the limit of {MAX_SUMS}", term.place)
         return graph.total(body, over or graph.ordered(body.free))
 
+    def _unambiguous(self, term: Term, over: list[Var]) -> None:
+        """In `sum(C[age, other]*I, other)` a bare `I` would be `I[age]`, which is rarely meant."""
+        if term.kind != "name" or term.subscripts:
+            return
+        name = term.value
+        own = self.values[name].indices if name in self.values else self.states.get(name, ())
+        for var in over:
+            if var not in own and any(mine.dimension == var.dimension for mine in own):
+                message = f"say which stratum of `{name}` is meant, as in `{name}[{var.name}]`"
+                raise ModelError(message, term.place)
+
     def _schedule(self, term: Term) -> Node:
-        points = []
+        points: list[schedules.Point] = []
         for pair in term.args:
             if pair.kind != "tuple" or len(pair.args) != 2:
                 message = f"`{term.value}` takes (time, value) pairs, as in `(0, 4.8), (34, 0.77)`"
@@ -268,9 +284,8 @@ class Scope:
         edges = [self.parameter(arg, "a window's edge") for arg in term.args[1:]]
         start, end = [*edges, *[ZERO, graph.INFINITY][len(edges) :]]
         if len(edges) == 2:
-            self.check(
-                apply("le", start, end), "this window ends before it starts", term.place, False
-            )
+            message = "this window ends before it starts"
+            self.check(apply("le", start, end), message, term.place, strict=False)
         return graph.make(name, [inner, start, end])
 
 

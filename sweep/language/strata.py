@@ -29,6 +29,10 @@ class Strata:
     def var(self, subscript: Subscript) -> Var | None:
         return None if subscript.quoted else self.indices.get(subscript.text)
 
+    def labelled(self, term: Term) -> int:
+        """How many of a name's subscripts are labels, not indices."""
+        return sum(self.var(subscript) is None for subscript in term.subscripts)
+
     def find(self, label: str, dimension: str) -> int | None:
         if dimension in self.open:
             return 0

@@ -47,6 +47,9 @@ class TermParser:
     def finish(self) -> None:
         if self.sees("="):
             raise ModelError("a statement has one `=`; write `==` to compare", self.token.place)
+        if self.sees(",") and self.tokens[self.position + 1].kind == "number":
+            message = "decimals take a point, and thousands no comma: write 0.5 or 1_000"
+            raise ModelError(message, self.token.place)
         if self.token.kind != "end":
             self.fail("the end of the statement")
 

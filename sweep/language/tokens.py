@@ -9,6 +9,7 @@ from sweep.errors import ModelError, Place
 
 MAX_CHARACTERS = 1_000_000
 MAX_TOKENS = 200_000
+MAX_DIGITS = 100
 
 _SUPERSCRIPTS = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-", strict=True))
 _LOOKALIKES = {
@@ -41,7 +42,7 @@ _HINTS = {
     "|": "write `or`, or `abs(x)`",
     "!": "write `not`",
     ";": "put each statement on a line of its own",
-    "{": "use round brackets",
+    "{": "use round brackets, and write a name such as R_0 without any",
     "\\": "an open bracket continues a line; LaTeX commands are not read",
     '"': "close the quotation on the same line",
     "√": "write `sqrt(x)`",
@@ -54,9 +55,13 @@ class Token(NamedTuple):
     place: Place
 
 
+def _raised(character: str) -> bool:
+    return unicodedata.decomposition(character).startswith("<super>")
+
+
 def _plain(character: str) -> str:
     """One character for one, so that columns stay put. Raised characters keep their meaning."""
-    if character.isascii() or unicodedata.decomposition(character).startswith("<super>"):
+    if character.isascii() or _raised(character):
         return character
     folded = _LOOKALIKES.get(character) or unicodedata.normalize("NFKC", character)
     return folded if len(folded) == 1 else character
@@ -64,7 +69,10 @@ def _plain(character: str) -> str:
 
 def plain_name(name: str) -> str:
     """A name as the model holds it: the micro sign is μ, and an italic 𝛽 is β."""
-    return name if name.isascii() else unicodedata.normalize("NFKC", "".join(map(_plain, name)))
+    if name.isascii():
+        return name
+    folded = (c if _raised(c) else unicodedata.normalize("NFKC", c) for c in map(_plain, name))
+    return unicodedata.normalize("NFC", "".join(folded))
 
 
 def _tokens(line: str, number: int, source: str) -> Iterator[Token]:
@@ -77,6 +85,10 @@ def _tokens(line: str, number: int, source: str) -> Iterator[Token]:
             place = Place(source, number, line, position, position + 1)
             raise ModelError(f"unexpected character {line[position]!r}; {hint}", place)
         place, text = Place(source, number, line, *match.span()), match.group()
+        if match.lastgroup == "number" and len(text) > MAX_DIGITS:
+            raise ModelError(f"this number is over the limit of {MAX_DIGITS} digits", place)
+        if match.lastgroup == "name" and not plain_name(text).isidentifier():
+            raise ModelError(f"unexpected character in {text!r}; write a fraction as 1/2", place)
         if match.lastgroup == "raised":
             yield Token("symbol", "^", place)
             yield Token("number", "".join(_SUPERSCRIPTS[c] for c in text), place)
@@ -104,7 +116,8 @@ def statements(text: str, source: str, numbered: bool = True) -> Iterator[list[T
             if token.kind == "symbol" and token.text in "([":
                 opened.append(token)
             elif token.kind == "symbol" and token.text in ")]":
-                if not opened or opened.pop().text + token.text not in ("()", "[]"):
+                opener = opened.pop().text if opened else ""
+                if opener + token.text not in ("()", "[]"):
                     raise ModelError(f"this `{token.text}` closes nothing; remove it", token.place)
         if current and not opened:
             last = current[-1].place
