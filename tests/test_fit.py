@@ -336,4 +336,5 @@ def test_the_picture():
     np.testing.assert_array_equal(strip.lines[1].get_ydata(), result.residuals.in_bed)
     with warnings.catch_warnings(action="error"):
         ax.figure.canvas.draw()
+    assert strip.xaxis.label.get_window_extent().y0 >= 0
     plt.close(ax.figure)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from sweep.execution.grid import Grid
@@ -31,11 +32,12 @@ def require_one_point(grid: Grid, call: str) -> None:
             )
 
 
-def influences(system: System, roots: Iterable[Node], given: Iterable[str]) -> set[str]:
-    """The parameters from which a chain of equations leads to `roots`."""
-    roots, states = list(roots), set[str]()
+@lru_cache(maxsize=64)
+def influences(system: System, kept: tuple[Node, ...], given: frozenset[str]) -> frozenset[str]:
+    """The parameters from which a chain of equations leads to what is kept."""
+    roots, states = list(kept), set[str]()
     if RC.data[0] in system.needs(roots, given):
-        return set(system.parameters)
+        return frozenset(system.parameters)
     while new := set(graph.names(roots, "state", "past")) - states:
         states |= new
         for state in new:
@@ -44,4 +46,4 @@ def influences(system: System, roots: Iterable[Node], given: Iterable[str]) -> s
         for pulse in system.pulses:
             if any(part.state in new for part in pulse.flow.net()):
                 roots += filter(None, (pulse.flow.rate.value, pulse.at, pulse.every, pulse.until))
-    return system.needs(roots, given)
+    return frozenset(system.needs(roots, given))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import json
 import os
 import secrets
 from collections.abc import Iterable, Mapping
@@ -115,9 +116,9 @@ def sensitivity(
         designs = [a]
     grid = Grid(model, fixed | dict(zip(names, a[:, 0], strict=True)))
     require_one_point(grid, "sensitivity")
-    options = {"method": method, "dt": dt, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     texts = keeping.named([] if keep is None else keep, ())
-    options |= _what_to_run(grid, texts, time)
+    options = _what_to_run(grid, texts, time)
+    options |= {"method": method, "dt": dt, "rtol": rtol, "atol": atol, "max_steps": max_steps}
 
     random = _Runs(model, grid.params, strict=False, **options).options["seed"] is not None
     studies, cubes = [], []
@@ -153,7 +154,7 @@ def sensitivity(
     if doubts:
         warn(" ".join(doubts[:8]) + f" ({len(doubts) - 8} more like these.)" * (len(doubts) > 8))
 
-    failed = (~np.isfinite(outputs)).sum(outputs.dims[:2])
+    failed = outputs.copy(data=~np.isfinite(outputs.values)).sum(outputs.dims[:2])
     result = xr.Dataset(coords={"parameter": names, **failed.coords})
     for index, rows in zip(INDICES[kind], found, strict=True):
         for end, row in zip(("", "_low", "_high"), rows, strict=True):
@@ -161,12 +162,22 @@ def sensitivity(
             result[index + end] = ("parameter", *failed.dims), row.reshape(-1, *failed.shape), attrs
     result["failed"] = failed.assign_attrs(long_name="runs that gave no value")
     result.attrs = cubes[0].attrs | {"call": "sensitivity", "kind": kind, "n": n, "seed": seed}
-    result.attrs["runs"] = n * len(cubes)
+    result.attrs |= {
+        "runs": n * len(cubes),
+        "ranges": json.dumps(dict(ranges), ensure_ascii=False, default=_described),
+        "options": json.dumps(studies[0].options | {"keep": texts}, ensure_ascii=False),
+    }
     return result.squeeze("output") if result.sizes["output"] == 1 else result
 
 
 def _fewest(parameters: int) -> int:
     return parameters + 4
+
+
+def _described(given: Any) -> Any:
+    if hasattr(given, "dist"):
+        return {"distribution": given.dist.name, "args": given.args, **given.kwds}
+    return given.tolist() if hasattr(given, "tolist") else str(given)
 
 
 def _with_times(ranges: Any, model: Model) -> Any:

@@ -56,7 +56,7 @@ def fit(result: Fit, ax: Axes | None = None, *, log: bool | None = None) -> Axes
         log = problem.loss_name == "log" or tops.max() > 30 * tops.min() and data.min().min() >= 0
 
     ax = style.axes(ax, (6.4, 5))
-    strip = make_axes_locatable(ax).append_axes("bottom", "33%", pad=0.12, sharex=ax)
+    strip = _strip_below(ax)
     strip.axhline(0, color="black", linewidth=0.8)
     many = data.shape[1] > len(style.COLOURS)
     colours = style.RAMP(np.linspace(0, 1, data.shape[1])) if many else style.COLOURS
@@ -88,3 +88,14 @@ def fit(result: Fit, ax: Axes | None = None, *, log: bool | None = None) -> Axes
         style.lighten(own)
     style.legend(ax, handles, "beside" if many else "best")
     return ax
+
+
+def _strip_below(ax: Axes) -> Axes:
+    """Give a quarter of the axes' height to new axes, in a way that layout engines can follow."""
+    place = ax.get_subplotspec()
+    if place is None:
+        strip: Axes = make_axes_locatable(ax).append_axes("bottom", "33%", pad=0.12, sharex=ax)
+        return strip
+    rows = place.subgridspec(2, 1, height_ratios=(3, 1), hspace=0.05)
+    ax.set_subplotspec(rows[0])
+    return ax.figure.add_subplot(rows[1], sharex=ax)

@@ -75,13 +75,13 @@ class Poisson(Squares):
         return np.asarray(2 * special.kl_div(data, mean).sum(axis=-1))
 
     def weights(self, mean: Values) -> Values:
-        return mean**-0.5
+        return 1 / np.sqrt(mean)
 
     def reported(self, mean: Values, data: Values) -> float:
         return float(self.deviance(mean, data) / 2 + _saturated(data).sum())
 
     def draw(self, mean: Values, spread: Values, rng: np.random.Generator) -> Values:
-        return rng.poisson(mean, spread.shape) * 1.0
+        return rng.poisson(mean, spread.shape).astype(np.float64)
 
 
 class NegativeBinomial(Poisson):
@@ -92,7 +92,7 @@ class NegativeBinomial(Poisson):
 
     TRIED = (0.3, 2.0, 10.0, 50.0, 500.0, 1e4)
     LIMITS = (1e-3, 1e7)
-    k: Values | None = None  # for each observation
+    k: Values  # for each observation
 
     def deviance(self, mean: Values, data: Values) -> Values:
         return np.asarray(2 * _excess(mean, data, self.k).sum(axis=-1))
@@ -106,14 +106,13 @@ class NegativeBinomial(Poisson):
         return np.asarray(2 * np.min(tried, axis=0).sum(axis=-1))
 
     def weights(self, mean: Values) -> Values:
-        return (mean + mean**2 / self.k) ** -0.5
+        return 1 / np.sqrt(mean + mean**2 / self.k)
 
     def reported(self, mean: Values, data: Values) -> float:
         return float((_excess(mean, data, self.k) + _cost(data, self.k) + _saturated(data)).sum())
 
     def draw(self, mean: Values, spread: Values, rng: np.random.Generator) -> Values:
-        assert self.k is not None
-        return rng.poisson(rng.gamma(self.k, mean / self.k, spread.shape)) * 1.0
+        return rng.poisson(rng.gamma(self.k, mean / self.k, spread.shape)).astype(np.float64)
 
     def disperse(self, mean: Values, data: Values) -> None:
         """Set each column's k to its most likely value."""

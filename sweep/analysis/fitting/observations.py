@@ -77,11 +77,17 @@ def _column(key: Hashable, headers: list[Any]) -> Hashable:
     return name
 
 
+def _floats(column: pd.Series | pd.Index) -> Values:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        return np.asarray(column.values, np.float64)
+    return np.asarray(column.to_numpy(np.float64, na_value=np.nan))
+
+
 def _numbers(column: pd.Series) -> Values:
     try:
         if column.dtype.kind in "mM":
             raise TypeError("it holds times")
-        values: Values = column.to_numpy(np.float64, na_value=np.nan)
+        values = _floats(column)
     except (TypeError, ValueError) as error:
         raise ValueError(f"the column `{column.name}` must hold numbers: {error}") from None
     if np.isinf(values).any():
@@ -107,7 +113,7 @@ def _times(data: pd.DataFrame, observed: list[Hashable], start: datetime.date | 
     if source.dtype.kind == "m":
         return np.asarray(source / pd.Timedelta(days=1), np.float64)
     if source.dtype.kind in "iuf":
-        return np.asarray(source.to_numpy(np.float64, na_value=np.nan))
+        return _floats(source)
     known = ~np.asarray(pd.isna(source))
     times = np.full(len(source), np.nan)
     times[known] = as_numbers(np.asarray(source)[known], start, "the times of `data`")

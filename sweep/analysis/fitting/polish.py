@@ -31,7 +31,7 @@ def polish(
     if not len(stairs):
         return points, deviances, converged
     # A parameter that acts in whole steps has no slope: try its neighbours, and slide again.
-    active = deviances.argmin(keepdims=True) if race else np.arange(len(starts))
+    active = np.array([deviances.argmin()]) if race else np.arange(len(starts))
     moves = np.concatenate([sign * np.eye(starts.shape[1])[stairs] for sign in (-1, 1)])
     for _ in range(ITERATIONS):
         here = points[active, None]

@@ -115,7 +115,7 @@ class Problem:
 
     def _require_effect(self) -> None:
         grid, roots = self.study.grid, [a.value for a in self.study.kept.arrays.values()]
-        reach = influences(grid.system, roots, grid.given)
+        reach = influences(grid.system, tuple(roots), frozenset(grid.given))
         for key in self.space.names:
             if (name := grid.targets[key].name) not in reach:
                 blocked = [
@@ -207,7 +207,7 @@ class Problem:
         centre = unit[:, None]
         points = np.concatenate([centre, centre + shifts, centre - shifts], axis=1).clip(0, 1)
         means = self.predict(points.reshape(-1, size)).reshape(count, 2 * size + 1, -1)
-        failed = ~np.isfinite(means).all(axis=2, keepdims=True)
+        failed: Any = ~np.isfinite(means).all(axis=2, keepdims=True)
         if failed.any():
             points, means = np.where(failed, centre, points), np.where(failed, means[:, :1], means)
         up, down = slice(1, size + 1), slice(size + 1, None)

@@ -63,7 +63,7 @@ class Fit:
         self.on_bound = tuple(compress(space.names, known.on_bound))
         self.unidentified = tuple(compress(space.names, known.unidentified))
         self.dispersion: dict[Hashable, float] = {}
-        if isinstance(loss, NegativeBinomial) and loss.k is not None:
+        if isinstance(loss, NegativeBinomial):
             for column, part in zip(problem.table.columns, loss.parts, strict=True):
                 self.dispersion[column] = float(loss.k[part.start])
         self.notes, self.seed = tuple(notes), seed

@@ -13,7 +13,7 @@ from sweep.analysis.fitting.polish import polish
 from sweep.analysis.fitting.problem import Problem
 from sweep.compiler.kernel import Values
 
-FIRST_GENERATIONS = 2  # enough if every start then leads to one place
+FIRST_GENERATIONS = 1  # enough if every start then leads to one place
 GENERATIONS = 1000
 ATTEMPTS = 4
 GATHERED = 0.02  # a population this close together has chosen its valley
@@ -38,11 +38,12 @@ def search(problem: Problem, rng: np.random.Generator) -> Optima:
             f"{problem.why_all_failed(points[: problem.most])}"
         )
     members, usable = max(16, 8 * size), np.isfinite(deviances).sum()
-    points = points[np.argsort(deviances)]
+    order = np.argsort(deviances)
+    points, known = points[order], deviances[order[:members]]
     _find_stairs(problem, points[:members])
     # Starts far apart show whether there is one valley, and find any other that is as good.
     others = _apart(points[: min(usable, 2 * members)], 3 + 2 * size)
-    population = _evolve(problem, points[:members], FIRST_GENERATIONS, rng)
+    population = _evolve(problem, points[:members], FIRST_GENERATIONS, rng, known)
     optima = _descend(problem, np.concatenate([population[:1], others]))
     if len(optima.points) == 1 and optima.converged and not problem.space.stair.any():
         return optima
@@ -81,17 +82,26 @@ def _descend(problem: Problem, starts: Values) -> Optima:
 
 
 def _evolve(
-    problem: Problem, population: Values, generations: int, rng: np.random.Generator
+    problem: Problem,
+    population: Values,
+    generations: int,
+    rng: np.random.Generator,
+    known: Values | None = None,
 ) -> Values:
-    """The last generation, with its best member first."""
+    """The last generation, with its best member first. `known` are the first one's deviances."""
     # The polish is slow on a staircase.
     stairs = problem.space.stair.any()
+
+    def deviance(points: Values) -> Values:
+        if known is not None and np.abs(points.T - population).max() < 1e-15:
+            return known
+        return problem.deviance(points.T)
 
     def gathered(intermediate_result: Any) -> bool:
         return not stairs and np.ptp(intermediate_result.population, axis=0).max() < GATHERED
 
     found = differential_evolution(
-        lambda points: problem.deviance(points.T),
+        deviance,
         [(0, 1)] * population.shape[1],
         init=population,
         maxiter=generations,
