@@ -12,7 +12,7 @@ from sweep.analysis.infections import Split
 from sweep.analysis.terms import STATES
 from sweep.compiler.kernel import Batch, Result, Settings
 from sweep.compiler.solver import Solver
-from sweep.execution.grid import compute
+from sweep.execution.derived import compute
 from sweep.language import calculus, graph
 from sweep.language.graph import INFINITY, ZERO, Index, Node, Var, apply, select
 from sweep.language.system import Array, Pulse, System, array, initial_name

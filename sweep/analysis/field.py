@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep.analysis.terms import STATES
 from sweep.compiler.kernel import Batch, Values
-from sweep.execution.grid import parameter_leaf
+from sweep.execution.derived import parameter_leaf
 from sweep.language import calculus, graph
 from sweep.language.evaluate import Evaluator
 from sweep.language.graph import ZERO, Node, Var

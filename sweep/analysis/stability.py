@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from sweep.analysis.field import Field, Jacobian, solve
 from sweep.compiler.kernel import Batch, Values
-from sweep.execution.grid import compute
+from sweep.execution.derived import compute
 from sweep.language import graph
 from sweep.language.system import array
 

@@ -12,7 +12,8 @@ from sweep.analysis.generations import frozen
 from sweep.analysis.infections import Split
 from sweep.compiler.kernel import Values
 from sweep.display.symbols import Expr, Symbols
-from sweep.execution.grid import Grid, compute
+from sweep.execution.derived import compute
+from sweep.execution.grid import Grid
 from sweep.language import graph
 from sweep.language.graph import Node
 from sweep.language.system import Array

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from sweep.compiler.kernel import Batch
 from sweep.errors import ModelError, warn
-from sweep.execution.grid import Grid, compute
+from sweep.execution.derived import compute
+from sweep.execution.grid import Grid
 from sweep.language.graph import Node
 from sweep.language.system import Check, System, array
 

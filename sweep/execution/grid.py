@@ -12,22 +12,18 @@ import psutil
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep.compiler import cache
-from sweep.compiler.emit import sampler
 from sweep.compiler.kernel import Batch, Values
 from sweep.compiler.rows import table_offset
 from sweep.execution import settings
+from sweep.execution.axes import Axes
+from sweep.execution.derived import compute
 from sweep.execution.settings import Target
 from sweep.language import graph
-from sweep.language.evaluate import Evaluator, evaluate
-from sweep.language.graph import Node
-from sweep.language.system import Array, Label, System
+from sweep.language.system import Label, System
 from sweep.model import Model, checked
-from sweep_kernels import abi, elementwise
 
 Block = tuple[slice, ...]  # a range along each dimension
 Selection = Block | NDArray[np.int64]  # or some points, by their flat positions
-_TAKEN = ("member", "status", "parameter", "date")
 
 
 @dataclass(frozen=True)
@@ -55,16 +51,15 @@ class Grid:
         self.system = self.checker.system
         _require_room(self.system)
         self._retarget(timed)
-        self.sizes: dict[str, int] = {}
-        self.coords: dict[str, tuple[tuple[str, ...], NDArray[Any]]] = {}
-        self._sources: dict[str, str] = {}
+        axes = Axes()
         for key, value in arrays.items():
             for var in self.targets[key].indices:
                 if var.name in value.dims:
                     value = settings.matched(key, value, var, self.system.labels[var.dimension])
             self.params[key] = value
-            self._add_axes(key, value)
-        self._require_true_labels()
+            axes.add(key, value, (var.name for var in self.targets[key].indices))
+        axes.require_true_labels(self.params, self.system, self.given)
+        self.sizes, self.coords = axes.sizes, axes.coords
         self.members = members
         if members is not None:
             self.sizes["member"] = members
@@ -109,43 +104,6 @@ class Grid:
                         f"`{key}` cannot be set alone, because another stratum of `{old.name}` is "
                         "defined from it; define both from a parameter of its own, and set that"
                     )
-
-    def _require_true_labels(self) -> None:
-        """A cube must not be labelled with values of a parameter that the run did not use."""
-        for dim, key in self._sources.items():
-            if dim not in self.system.parameters or dim not in self.coords:
-                continue
-            labels, own = self.coords[dim][1], np.asarray(self.params.get(dim, ()))
-            if labels.dtype.kind not in "iuf" or _same(labels, own):
-                continue
-            if dim in self.system.needs(self.system.dynamics(), self.given):
-                raise ValueError(
-                    f"`{key}` has a dimension named after the parameter `{dim}`, whose values are "
-                    f"not its labels; give `{dim}` those values too, or rename the dimension"
-                )
-
-    def _add_axes(self, key: str, value: xr.DataArray) -> None:
-        inner = ["time", *(var.name for var in self.targets[key].indices)]
-        axes = tuple(str(dim) for dim in value.dims if dim not in inner)
-        for dim in axes:
-            if dim in _TAKEN:
-                raise ValueError(
-                    f"`{key}` has a dimension `{dim}`, which the cube needs; rename it"
-                )
-            first = self._sources.setdefault(dim, key)
-            size = self.sizes.setdefault(dim, value.sizes[dim])
-            known = self.coords.get(dim) if dim in value.coords else None
-            if size != value.sizes[dim] or (known and not _same(known[1], value[dim].values)):
-                what = "labels" if size == value.sizes[dim] else "lengths"
-                raise ValueError(
-                    f"`{first}` and `{key}` share the dimension `{dim}`, so they vary together, "
-                    f"but their {what} along it differ"
-                )
-        for name, coord in value.coords.items():
-            if coord.dims and set(coord.dims) <= set(axes) and name not in (*_TAKEN, "time"):
-                self.coords.setdefault(str(name), (tuple(map(str, coord.dims)), coord.values))
-        if axes == value.dims and (key not in value.dims or value.ndim == 1):
-            self.coords.setdefault(key, (axes, value.values))
 
     def _input(self, key: str, value: float | xr.DataArray) -> Input:
         target = self.targets[key]
@@ -285,31 +243,3 @@ def _require_room(system: System) -> None:
             f"need {8 * count / 1e9:,.1f} GB, and the limit is {limit / 1e9:,.1f} GB; use fewer "
             "strata"
         )
-
-
-def _same(a: NDArray[Any], b: NDArray[Any]) -> bool:
-    return bool(np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f"))
-
-
-def parameter_leaf(node: Node, at: Evaluator, batch: Batch, seed: int | None = None) -> Any:
-    """The value of a parameter, a series at some time, or a draw. Without a seed, draws are NaN."""
-    if node.op == "param":
-        return at.pick(batch.values[node.data[0]], node.data[1])
-    if node.op == "series":
-        (name, indices), (times, table) = node.data, batch.series[node.data[0]]
-        scenario = at.lift(batch.values[table_offset(name)]).astype(np.int64) // table[0].size
-        row = np.searchsorted(times[:-1], at(node.args[0]), side="right") - 1
-        return table[(scenario, np.maximum(row, 0), *map(at.along, indices))]
-    assert node.op == "draw", node.op
-    if seed is None:
-        return at(graph.const(math.nan))
-    keys = (at.lift(batch.values[key]) for key in ("@place", "@member"))
-    kernel = cache.native(elementwise.source(sampler(node.data), 7), abi.Shape(), {})
-    return elementwise.apply(kernel, float(seed), *keys, *map(at, node.args))
-
-
-def compute(array: Array, batch: Batch, seed: int | None = None) -> Values:
-    """An expression of parameters, with the axes (point or 1, 1, strata...)."""
-    if array.value.op == "const" and not array.indices:
-        return np.full((1, 1), array.value.data)
-    return evaluate(array, lambda node, at: parameter_leaf(node, at, batch, seed))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sweep.compiler.kernel import Batch, Values
-from sweep.execution.grid import parameter_leaf
+from sweep.execution.derived import parameter_leaf
 from sweep.language import calculus, graph
 from sweep.language.checker import RESERVED, Checker
 from sweep.language.evaluate import Evaluator, evaluate
