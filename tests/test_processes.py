@@ -3,11 +3,12 @@
 import itertools
 import multiprocessing
 import os
+import select
 import signal
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 
 import numpy as np
@@ -180,6 +181,19 @@ def test_ctrl_c_stops_a_kernel_that_would_run_for_days(tmp_path, points, options
         assert exit_code(process, patience=10) == 130
 
 
+def test_a_terminal_shows_the_bar_unasked(monkeypatch):
+    reader, writer = os.openpty()
+    monkeypatch.setattr("sweep.execution.progress.PATIENCE", 0)
+    with os.fdopen(writer, "w", encoding="utf-8") as terminal, redirect_stderr(terminal):
+        run()
+        shown = b""
+        while not shown.endswith(b"\n"):
+            assert select.select([reader], [], [], 10)[0]
+            shown += os.read(reader, 2**16)
+    os.close(reader)
+    assert b"4,000 points" in shown
+
+
 @pytest.fixture(scope="module")
 def cluster():
     distributed = pytest.importorskip("distributed")
@@ -210,6 +224,12 @@ def test_a_cluster_gives_the_same_bits(tmp_path, unbroken, client, capsys, monke
         assert_identical(run(**options).compute(), unbroken)
         assert max(client.run(count_builds).values()) == 1
         assert ("100% 4,000 points" in capsys.readouterr().err) == ("progress" in options)
+
+
+def test_a_cluster_maps_the_reproduction_number(tmp_path, client):
+    for store in (None, tmp_path):
+        found = sweep.reproduction_number("sir", {"beta": np.linspace(0.1, 1, 900)}, store=store)
+        np.testing.assert_allclose(found, found.beta / 0.2, rtol=1e-4)
 
 
 def test_a_cluster_reports_mistakes_and_failed_points(client):

@@ -281,8 +281,9 @@ def test_a_run_stops_if_its_store_is_replaced(monkeypatch):
     ],
     ids=["reproduction_number", "equilibrium", "threshold", "elasticity"],
 )
-def test_analyses_scale_in_the_same_way(store, call):
+def test_analyses_scale_in_the_same_way(store, call, monkeypatch):
     expected = call()
+    monkeypatch.setattr(filling, "LONGEST", 0)
     assert_identical(call(store=store), expected)
     forget(store)
     assert_identical(sweep.resume(store), expected)

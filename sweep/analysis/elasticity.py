@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from sweep.analysis.reproduction import ThresholdStudy
 from sweep.compiler.kernel import Batch, Values
 from sweep.execution import checks
+from sweep.execution.blocks import shape_of
 from sweep.execution.execute import execute
-from sweep.execution.grid import Block, Grid, Selection
+from sweep.execution.grid import Grid, Selection
 from sweep.execution.study import Arrays, Variable
 from sweep.language.graph import ZERO
 from sweep.model import Model, as_model
@@ -113,7 +114,7 @@ class Elasticity(ThresholdStudy):
                     outside[left] = np.isnan(slope)
         return slopes
 
-    def compute(self, block: Block) -> Arrays:
+    def compute(self, block: Selection) -> Arrays:
         rc, status = self.number(self.batch(block))
         values = np.full((len(rc), len(self.entries)), np.nan)
         chosen = np.flatnonzero(rc > 0)
@@ -122,7 +123,7 @@ class Elasticity(ThresholdStudy):
             needed = entry.name in self.needed
             values[chosen, column] = self._slope(places, rc[chosen], entry) if needed else 0
         status[(status == Status.OK) & np.isnan(values).any(axis=1)] = Status.UNRESOLVED
-        shape = tuple(part.stop - part.start for part in block)
+        shape = shape_of(block)
         return {"elasticity": values.reshape(*shape, -1), "status": status.reshape(shape)}
 
     def remedy(self, status: Status, point: int) -> str:

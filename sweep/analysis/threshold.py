@@ -12,8 +12,9 @@ from sweep.analysis import crossings
 from sweep.analysis.reproduction import ThresholdStudy
 from sweep.compiler.kernel import Values
 from sweep.execution import settings
+from sweep.execution.blocks import shape_of
 from sweep.execution.execute import execute
-from sweep.execution.grid import Block, Grid
+from sweep.execution.grid import Grid, Selection
 from sweep.execution.study import Arrays, Variable
 from sweep.model import Model, as_model, checked
 from sweep_kernels.abi import Status
@@ -74,7 +75,7 @@ class Threshold(ThresholdStudy):
     def working_bytes(self) -> int:
         return super().working_bytes() + 48 * len(self.probes)
 
-    def compute(self, block: Block) -> Arrays:
+    def compute(self, block: Selection) -> Arrays:
         places = self.grid.flat(block)
 
         def excess(x: Values, points: crossings.Points) -> Values:
@@ -90,7 +91,7 @@ class Threshold(ThresholdStudy):
         status[counts > 0] = Status.OK
         status[counts > 1] = Status.SEVERAL
         status[(counts > 0) & np.isnan(roots)] = Status.UNRESOLVED
-        shape = tuple(part.stop - part.start for part in block)
+        shape = shape_of(block)
         return {"threshold": roots.reshape(shape), "status": status.astype(np.int8).reshape(shape)}
 
     def remedy(self, status: Status, point: int) -> str:

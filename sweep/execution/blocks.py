@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.execution.failures import Tally
-from sweep.execution.grid import Block
+from sweep.execution.grid import Block, Selection
 from sweep_kernels.abi import Status
 
 
@@ -45,7 +45,9 @@ def box_of(sizes: dict[str, int], points: int) -> tuple[int, ...]:
     return tuple(chunk[dim] for dim in sizes)
 
 
-def shape_of(block: Block) -> tuple[int, ...]:
+def shape_of(block: Selection) -> tuple[int, ...]:
+    if isinstance(block, np.ndarray):
+        return block.shape
     return tuple(part.stop - part.start for part in block)
 
 

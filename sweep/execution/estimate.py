@@ -40,7 +40,7 @@ def sample(study: Study, seconds: float = SAMPLE_SECONDS) -> tuple[float, Arrays
         points = np.sort(random.integers(0, size, count)) if count < size else np.arange(size)
         # The thread's own clock, so that a busy machine does not make chunks small.
         started = time.thread_time()
-        results = study.solve(study.batch(points))
+        results = study.compute(points)
         taken = max(time.thread_time() - started, 1e-6)
         if again and taken < 0.5:
             again = False  # the first call imports and fills caches

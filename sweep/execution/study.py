@@ -87,9 +87,9 @@ class Study:
         return self.grid.batch(selection, overrides=overrides)
 
     def compute(self, block: Selection) -> Arrays:
-        """Each variable and `status` over a block. The arrays may be views, and read-only."""
+        """Each variable and `status` over a block or flat positions. They may be read-only."""
         batch = self.batch(block)
-        shape = block.shape if isinstance(block, np.ndarray) else shape_of(block)
+        shape = shape_of(block)
         solved = self.solve(batch)
         return {
             name: np.broadcast_to(solved[name], (batch.size, *inner)).reshape(shape + inner)
