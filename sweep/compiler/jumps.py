@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 
 from sweep.compiler import algebra, intervals
-from sweep.compiler.emit import Function, Module
+from sweep.compiler.assembly import Module
+from sweep.compiler.emit import Function
 from sweep.compiler.people import nearest, used_up
 from sweep.compiler.program import Generator
 from sweep.compiler.rows import DT, Rows, Slot

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sweep.compiler import algebra
-from sweep.compiler.emit import Function, Module, block_strides, hexadecimal
+from sweep.compiler.assembly import Module, hexadecimal
+from sweep.compiler.emit import Function, block_strides
 from sweep.compiler.methods import METHODS
 from sweep.compiler.request import Answer, Request
 from sweep.compiler.rows import DT, END, MEMBER, PLACE, Rows, Slot
@@ -96,9 +97,7 @@ class Generator:
             done = self.switches.held.reserve(graph.ordered(count.free))
             due = apply("lt", apply("max", done, 0), count)
             self.fired.append((done, due))
-            amounts.append(
-                (pulse.flow, select(due, self.switches.exact(pulse.flow.rate.value), 0))
-            )
+            amounts.append((pulse.flow, select(due, self.switches.exact(pulse.flow.rate.value), 0)))
         return amounts
 
     def pulses(self) -> list[Array]:

@@ -12,19 +12,16 @@ from sweep.compiler import people
 from sweep.compiler.kernel import Batch
 from sweep.compiler.methods import METHODS
 from sweep.compiler.solver import Solver
-from sweep.execution import checks, keep, times
+from sweep.execution import checks, keep, step_error, times
 from sweep.execution.grid import Grid
 from sweep.execution.options import WHOLE_PEOPLE, solving, whole_number
 from sweep.execution.study import Arrays, Study, Variable
 from sweep.language import graph
 from sweep.language.graph import Node, apply
 from sweep.language.scope import RC
-from sweep.language.system import Check, System
+from sweep.language.system import Array, Check, System
 from sweep.model import Model
 from sweep_kernels.abi import Status
-
-SAMPLE = 32  # points that rk4 runs again at half the step
-LARGE_ERROR = 1e-3
 
 
 @lru_cache(maxsize=256)
@@ -130,8 +127,8 @@ class Simulation(Study):
         for name, value in given.items():
             if value is not None and not random:
                 raise ValueError(
-                    f"`{name}` has no effect, because nothing here is random; add a random variable "
-                    '(`x ~ normal(...)`), or use method="gillespie" or "binomial"'
+                    f"`{name}` has no effect, because nothing here is random; add a random "
+                    'variable (`x ~ normal(...)`), or use method="gillespie" or "binomial"'
                 )
         if random:
             self.drew_seed = seed is None
@@ -148,7 +145,7 @@ class Simulation(Study):
 
     def working_bytes(self) -> int:
         rows = sum(
-            keep.Array(tuple(n.free), n).size for n in self.kept.wanted if n.flags & graph.VARYING
+            Array(tuple(n.free), n).size for n in self.kept.wanted if n.flags & graph.VARYING
         )
         return super().working_bytes() + 8 * rows * len(self.times)
 
@@ -178,7 +175,7 @@ class Simulation(Study):
         return solved | {"status": status}
 
     def _blanked(
-        self, values: Any, array: keep.Array, size: int, failed: Any, answers: Any, extra: int
+        self, values: Any, array: Array, size: int, failed: Any, answers: Any, extra: int
     ) -> Any:
         """A comparison or a parameter would turn a failed point's NaN into a number."""
         values = np.array(np.broadcast_to(values, (size, *values.shape[1:])))
@@ -199,34 +196,17 @@ class Simulation(Study):
 
     def _estimate_error(self) -> None:
         grid, settings = self.grid, self.solver.settings
-        scattered = np.random.default_rng(0).integers(0, grid.size, SAMPLE)
-        # Corners are where a sweep is hardest.
-        sides = np.random.default_rng(0).integers(0, 2, (len(grid.dims), SAMPLE))
-        corners = (
-            np.ravel_multi_index(sides * (np.array(grid.shape, int)[:, None] - 1), grid.shape)
-            if grid.dims
-            else []
-        )
-        sample = np.arange(grid.size) if grid.size <= 2 * SAMPLE else np.union1d(scattered, corners)
         halved = replace(settings, dt=settings.dt / 2, max_steps=2 * settings.max_steps)
+        sample = step_error.sample(grid.shape)
         coarse = self.solve(self.batch(sample))
         fine = self.solve(self.batch(sample), replace(self.solver, settings=halved))
-        usable = np.isin(coarse["status"], (Status.OK, Status.NEGATIVE))
-        errors = np.zeros(len(sample))
-        for name in self.variables:
-            a, b = (np.reshape(own[name], (len(own[name]), -1)) for own in (coarse, fine))
-            with np.errstate(all="ignore"):
-                size = np.fmax.reduce(np.abs(b), axis=1)
-                # Kernels flush denormals to zero, so values near them have no digits to compare.
-                size = np.fmax(size, np.fmax(1e-9 * np.fmax.reduce(size), 1e-290))
-                errors = np.fmax(errors, np.fmax.reduce(np.abs(a - b), axis=1) / size * usable)
-        error = self.findings["estimated_error"] = float(errors.max() * 16 / 15)
-        if error > LARGE_ERROR:
+        errors = step_error.errors(coarse, fine)
+        error = self.findings["estimated_error"] = float(errors.max())
+        if error > step_error.LARGE:
             where = f" at {grid.describe(sample[errors.argmax()])}" if grid.dims else ""
-            better = settings.dt * (0.01 * LARGE_ERROR / min(error, 1e3)) ** 0.25
             self.doubts.append(
                 f"With dt = {settings.dt:g}, the relative error is about {error:.1e}{where}. "
-                f'Use dt={better:.1g}, or method="auto".'
+                f'Use dt={step_error.better(settings.dt, error):.1g}, or method="auto".'
             )
 
     def conditions(self) -> Sequence[Check]:

@@ -1,0 +1,40 @@
+"""Estimate the error of RK4 from a sample of points that are run again at half the step."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.execution.study import Arrays
+from sweep_kernels.abi import Status
+
+SAMPLE = 32  # points scattered over the grid, and as many at its corners, where a sweep is hardest
+LARGE = 1e-3
+
+
+def sample(shape: tuple[int, ...]) -> NDArray[np.int64]:
+    size, random = math.prod(shape), np.random.default_rng(0)
+    if size <= 2 * SAMPLE:
+        return np.arange(size)
+    sides = [random.choice([0, length - 1], SAMPLE) for length in shape]
+    return np.union1d(random.integers(0, size, SAMPLE), np.ravel_multi_index(sides, shape))
+
+
+def errors(coarse: Arrays, fine: Arrays) -> NDArray[np.float64]:
+    """For each point, the largest error in any variable, relative to that variable's size."""
+    usable, confirmed = (np.isin(r["status"], (Status.OK, Status.NEGATIVE)) for r in (coarse, fine))
+    # A long step can pass over a blow-up that a shorter one finds.
+    worst = np.where(confirmed, 0.0, 1.0)
+    for name in coarse.keys() - {"status"}:
+        a, b = (np.reshape(own[name], (len(own[name]), -1)) for own in (coarse, fine))
+        with np.errstate(all="ignore"):
+            size = np.fmax.reduce(np.abs(b), axis=1)
+            # Kernels flush denormals to zero, so values near them have no digits to compare.
+            size = np.fmax(size, np.fmax(1e-9 * np.fmax.reduce(size), 1e-290))
+            worst = np.fmax(worst, np.fmax.reduce(np.abs(a - b), axis=1) / size * 16 / 15)
+    return np.where(usable, worst, 0.0)
+
+
+def better(dt: float, error: float) -> float:
+    """A step whose error should be a hundredth of what counts as large."""
+    return float(dt * (0.01 * LARGE / min(error, 1e3)) ** 0.25)
