@@ -15,7 +15,7 @@ from sweep.language.system import Array, Check, initial_name
 
 RC = graph.reference("param", "@Rc")  # worked out before a run, like a parameter
 MAX_DEPTH = 200
-MAX_NODES = 100_000
+MAX_NODES = 20_000
 MAX_SUMS = 8
 _UNARY = ("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "tanh", "floor")
 _FUNCTIONS = (*_UNARY, "min", "max", "mod", "sum", "steps", "linear")
