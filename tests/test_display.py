@@ -116,6 +116,11 @@ def test_strata_are_shown_by_index():
     assert "S[age] = [2000000, 6000000, 2000000]" in section(text, "Disease-free")
 
 
+def test_a_chain_of_stages():
+    model = sweep.Model("index k: a, b, c\nr = 1\nx[k] -> x[k+1]: r*x[k]")
+    assert section(report(model), "Equations") == ["x[k]' = r*x[k - 1]*(k >= b) - r*x[k]*(k < c)"]
+
+
 def test_strata_that_wait_for_their_labels():
     model = sweep.Model("index k\nb[k] = 1\nS[k] -> I[k]: b[k]*S[k]*sum(I)\ninfected: I")
     text = report(model)

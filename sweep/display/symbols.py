@@ -188,6 +188,8 @@ class Symbols:
             if 0 <= (place := int(b.data) - offset) < var.size:
                 label = self._place(Index(None, place), var)
                 return call("compare", Name(sign), Name(var.name), label)
+            # Beyond the strata, the answer is the same for them all.
+            return self._part(graph.reindex(node, {var: Index(None, 0)}))
         return call("compare", Name(sign), self._part(a), self._part(b))
 
     def _choice(self, node: Node) -> Expr:

@@ -101,8 +101,11 @@ class Threshold:
         # A running total, such as of doses, never settles, and need not.
         uninfected = point.settle(parts, map(system.state, healthy)) or point.settle(parts, needed)
         if uninfected is None:
-            cause = "repeats with the period" if system.period and point.at is None else ""
-            yield notation.note(f"Without infection, the state {cause or 'does not settle'}.")
+            cause = "does not settle"
+            timed = system.pulses or any(x.flags & graph.TIME for x in system.dynamics())
+            if timed and point.at is None:
+                cause = "follows the period" if system.period else "varies in time; see --at"
+            yield notation.note(f"Without infection, the state {cause}.")
             return
         closed = self.write.effort.attempt(partial(self._closed, parts, point, uninfected), STEP)
         scale = max((np.abs(values).max() for values in point.resting.values()), default=0)
