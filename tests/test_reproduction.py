@@ -98,6 +98,33 @@ CASES = {
         "S(0) = 1e-3\nS' = S*(1 - S/50) - S*I\nI' = S*I - 10*I\ninfected: I",
         5,
     ),
+    "fox rabies, with death that rises with density": (
+        """a = 1\nb = 0.5\nK = 2\nbeta = 80\nsigma = 13\nalpha = 73\nc = (a - b)/K
+        S(0) = 1\nN = S + E + I
+        S' = a*S - (b + c*N)*S - beta*S*I
+        E' = beta*S*I - (sigma + b + c*N)*E
+        I' = sigma*E - (alpha + b + c*N)*I
+        infected: E, I""",
+        80 * 2 * 13 / (14 * 74),
+    ),
+    "crowding in one compartment": (
+        "S(0) = 1\nN = S + I\nS' = S - 3*S*I - S*N/2\nI' = 3*S*I - I*N/2 - I\ninfected: I",
+        3,
+    ),
+    "prevented infections subtracted": (
+        SIR + "u = 0.2\nS' = 0\nI' = beta*S*I - u*beta*S*I - gamma*I\ndisease-free: S = 1",
+        1.2,
+    ),
+    "a virus that its target absorbs": (
+        """T(0) = 1\nT' = 10 - 0.01*T - 2e-4*T*V\nI' = 2e-4*T*V - 0.5*I
+        V' = 50*I - 3*V - 2e-4*T*V\ninfected: I, V""",
+        0.2 * 100 / 3.2,
+    ),
+    "the same virus in flows": (
+        """T(0) = 1000\nT + V -> I: 2e-4*T*V\nI -> : 0.5*I\n-> V: 50*I\nV -> : 3*V
+        infected: I, V""",
+        0.2 * 100 / 3.2,
+    ),
     "overridden state": (SIR + "S -> I: beta*S*I\nI -> R: gamma*I\ndisease-free: S = 4", 6),
     "a counter that never settles": (
         SIR + "-> S: 1\nS -> D: S/2\nS -> I: beta*S*I\nI -> D: gamma*I",

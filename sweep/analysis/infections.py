@@ -51,14 +51,28 @@ def _from_flow(flow: Flow, system: System, line: Linearisation) -> list[Entry]:
     return entries
 
 
+def _coefficients(term: Term) -> set[str]:
+    return set(graph.names([term.value], "param", "series"))
+
+
 def _from_equations(names: list[str], system: System, line: Linearisation) -> list[Entry]:
     terms = {name: line.terms(rate.value) for name, rate in system.rates.items()}
     losses = {name: [term for term in own if term.sign < 0] for name, own in terms.items()}
 
     def corrects(name: str, term: Term) -> bool:
-        """A loss that is part of the incidence, as in `force - force(t - tau)`."""
-        gained = {pool for own in terms[name] if own.sign > 0 for pool in own.pools}
-        return bool(term.pools) and (term.delayed or term.pools <= gained)
+        """A loss that is part of the incidence, as in `force - force(t - tau)`.
+
+        Death that rises with the population is not: the uninfected do not get it back, and it is
+        no multiple of the incidence.
+        """
+        gains = [own for own in terms[name] if own.sign > 0 and own.pools]
+        if term.delayed or not term.pools:
+            return bool(term.pools)
+        back = (own for pool in term.pools for own in terms.get(pool, ()) if own.sign > 0)
+        return term.pools <= {pool for own in gains for pool in own.pools} and (
+            any(own.value is term.value for own in back)
+            or any(set() < _coefficients(own) <= _coefficients(term) for own in gains)
+        )
 
     moved = {t.value for name in system.infected for t in losses[name] if not corrects(name, t)}
 
@@ -66,7 +80,7 @@ def _from_equations(names: list[str], system: System, line: Linearisation) -> li
         if new:
             return frozenset(pool for pool in term.pools if losses.get(pool))
         # Shedding into water takes nobody away: its rate is not among the carrier's losses.
-        rates = set(graph.names([term.value], "param", "series"))
+        rates = _coefficients(term)
         return frozenset(
             name
             for name in line.carriers(term.value)
@@ -138,6 +152,14 @@ def split(system: System, momentary: bool = False) -> Split:
     if system.new:
         entries = _overridden(entries, system, line)
     elif not any(entry.new for entry in entries):
+        # Infection may use up its agent, as a cell absorbs a virus. That looks like progression.
+        entries = [
+            replace(e, new=True, sources=e.term.pools - {""})
+            if e.term.sign > 0 and any(_drawn_from(n, system, line) for n in e.term.pools if n)
+            else e
+            for e in entries
+        ]
+    if not system.new and not any(entry.new for entry in entries):
         # With no susceptibles in sight, infection is a compartment's gain from itself.
         entries = [
             replace(
