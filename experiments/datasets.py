@@ -88,7 +88,7 @@ def wuhan(folder: Path | None) -> pd.DataFrame:
         "新增死亡": "deaths",
     }
     rows = table.loc[table["城市"] == "武汉市", list(names)].rename(columns=names)
-    return rows.groupby("date").sum().cumsum().loc["2020-01-30":"2020-04-23"]
+    return rows.groupby("date").sum().cumsum().loc["2020-01-30":"2020-04-22"]
 
 
 def rates(counts: pd.DataFrame, population: float) -> pd.DataFrame:

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from tabulate import tabulate
 
@@ -43,10 +45,8 @@ class Report:
         """Give one Axes, or a row of them, and save the figure afterwards."""
         width, height = (6.4 if panels == 1 else 5.4 * panels), 4.6 if axes else 4.0
         figure = Figure((width, height), layout="constrained")
-        yield figure.subplots(1, panels, subplot_kw=axes)
-        for ax in figure.axes:
-            if ax.name != "3d" and ax.get_navigate() and not ax.collections:
-                ax.spines[["top", "right"]].set_visible(False)
+        yield (row := figure.subplots(1, panels, subplot_kw=axes))
+        _tidy(np.atleast_1d(row))
         figure.savefig(self.path(f"{name}.{self.format}"), dpi=self.size(200, 50))
 
     def claim(self, text: str, published: str, ours: str, holds: Any) -> None:
@@ -63,3 +63,15 @@ class Report:
         text = "\n\n".join([rows, *self.notes]) + "\n"
         self.path("claims.md").write_text(text, encoding="utf-8")
         return text
+
+
+def _tidy(row: Any) -> None:
+    """Open the frames of line plots, and let panels with the same legend share one."""
+    flat = [ax for ax in row if ax.name != "3d"]
+    for ax in flat:
+        if not ax.findobj(QuadMesh):
+            ax.spines[["top", "right"]].set_visible(False)
+    legends = [ax.get_legend() for ax in flat if ax.get_legend()]
+    if len({tuple(text.get_text() for text in legend.texts) for legend in legends}) == 1:
+        for legend in legends[:-1]:
+            legend.remove()

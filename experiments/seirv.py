@@ -1,5 +1,7 @@
 """Two vaccine doses in the United Kingdom. The equations are a reconstruction from the text."""
 
+import warnings
+
 import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
@@ -10,7 +12,6 @@ from experiments import datasets
 from experiments.report import BLUE, DATA, GREEN, RED, Report
 
 END = 451
-MATTERS, HARDLY = 0.05, 0.01  # our reading of the study's words, as changes in I(451)
 
 
 def run(report: Report) -> None:
@@ -26,7 +27,8 @@ def run(report: Report) -> None:
             ax.plot(rate[rate > 0], **DATA, label="from the counts, where above 0")
             ax.axhline(published, color=RED, linestyle="--", label="published peak")
             ax.set(xlabel="days from 22 January 2020", ylabel=f"daily {name} rate", yscale="log")
-            ax.legend(fontsize="small", frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
+            ax.set(xlim=(0, END), ylim=(3e-7, 1))
+            ax.legend(fontsize="small", frameon=False)
             ours, close = f"{rate.max():.4f} on day {rate.idxmax()}", rate.max() / published - 1
             when = " on day 72" if name == "death" else ""
             text = f"The peak of the {name} rate (± 5%)"
@@ -38,15 +40,18 @@ def run(report: Report) -> None:
 def follow_the_data(report: Report, model: sweep.Model, data: pd.DataFrame, series: dict) -> None:
     daily = report.save("map", sweep.run(model, series, time=END, method="map"))
     smooth = report.save("ode", sweep.run(model, series, time=END, rtol=1e-9))
-    fit = sweep.fit(
-        model,
-        np.log(data[["active"]].iloc[40:]),
-        series,
-        observe={"active": "log(I)"},
-        free={f"r{k}": (0, 10) for k in range(1, 9)},
-        method="map",
-        seed=0,
-    )
+    # The fit has remarks on its own quality, which belong with the results.
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always", sweep.SweepWarning)
+        fit = sweep.fit(
+            model,
+            np.log(data[["active"]].iloc[40:]),
+            series,
+            observe={"active": "log(I)"},
+            free={f"r{k}": (0, 10) for k in range(1, 9)},
+            method="map",
+            seed=0,
+        )
     refit = report.save("refit", sweep.run(model, series | fit.values, time=END, method="map"))
 
     active = xr.DataArray(data.active.to_numpy(), {"time": daily.time})
@@ -62,9 +67,12 @@ def follow_the_data(report: Report, model: sweep.Model, data: pd.DataFrame, seri
             look = {"color": colour, "linestyle": dashes, "label": name}
             for panel in axes:
                 panel.plot(daily.date, readings[name].I, **look)
-            ax.plot(errors[name].date, 100 * errors[name], **look)
-        ax.axhline(0, color="0.5", linewidth=0.8)
-        ax.set_ylabel("error of I, relative to active cases (%)")
+            ax.plot(errors[name].date, 1 + errors[name], **look)
+        ax.axhline(1, color="0.5", linewidth=0.8)
+        ax.set(yscale="log", ylabel="error of I, relative to active cases")
+        ratios = [0.4, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10]
+        ax.set_yticks(ratios, [f"{ratio - 1:+.0%}".replace("-", "−") for ratio in ratios])
+        ax.minorticks_off()
         for panel in [*axes, ax]:
             panel.xaxis.set_major_locator(mdates.MonthLocator([1, 4, 7, 10]))
             panel.xaxis.set_major_formatter(mdates.DateFormatter("%b %Y"))
@@ -74,17 +82,17 @@ def follow_the_data(report: Report, model: sweep.Model, data: pd.DataFrame, seri
         median = float(abs(error).median())
         text = f"The model follows the data (± 30%): {name}"
         report.claim(text, "closely", f"median error {median:.1%}", median <= 0.3)
-    report.note("Refitted: " + ", ".join(f"{k} = {v:.3g}" for k, v in fit.values.items()) + ".")
+    values = ", ".join(f"{name} = {value:.3g}" for name, value in fit.values.items())
+    report.note(" ".join([f"Refitted: {values}.", *(str(remark.message) for remark in remarks)]))
 
 
 def vary_the_doses(report: Report, model: sweep.Model, series: dict) -> None:
-    shift = xr.DataArray(np.arange(-14, 15, 7), dims="shift")
-    shift = shift.assign_coords(shift=shift)
+    later = xr.DataArray(pd.Index(range(-14, 15, 7), name="days_later"))
     change = {}
     for figure, name, params in [
         ("4-lambda1", "lambda1", {"lambda1": np.linspace(0.00118, 0.00918, 5)}),
         ("5-lambda2", "lambda2", {"lambda2": np.linspace(0.00127, 0.00927, 5)}),
-        ("6-start", "shift", {"start1": 317 + shift, "start2": 347 + shift}),
+        ("6-start", "days_later", {"start1": 317 + later, "start2": 347 + later}),
     ]:
         cube = report.save(name, sweep.run(model, series | params, time=END, method="map"))
         late = cube.I.sel(time=slice(300, None))
@@ -95,13 +103,11 @@ def vary_the_doses(report: Report, model: sweep.Model, series: dict) -> None:
         change[name] = float(late[-1, -1] / late[0, -1] - 1)
 
     for text, published, name, holds in [
-        ("The first dose matters (over 5%)", "0.00118 to 0.00918", "lambda1", -MATTERS),
-        ("Its timing matters (over 5%)", "14 days early to 14 late", "shift", MATTERS),
+        ("The first dose matters (over 5%)", "0.00118 to 0.00918", "lambda1", lambda x: x < -0.05),
+        ("So does timing (over 5%)", "14 days early to 14 late", "days_later", lambda x: x > 0.05),
+        ("The second hardly does (± 1%)", "0.00127 to 0.00927", "lambda2", lambda x: abs(x) < 0.01),
     ]:
-        report.claim(text, published, f"I(451) {change[name]:+.2%}", change[name] / holds > 1)
-    second = change["lambda2"]
-    text = "The second dose hardly does (under 1%)"
-    report.claim(text, "0.00127 to 0.00927", f"I(451) {second:+.2%}", abs(second) < HARDLY)
+        report.claim(text, published, f"I(451) {change[name]:+.2%}", holds(change[name]))
 
     n = report.size(1000, 33)
     grid = {
@@ -120,5 +126,7 @@ def vary_the_doses(report: Report, model: sweep.Model, series: dict) -> None:
     with report.figure("doses") as ax:
         millions = (doses.I_end / 1e6).compute().assign_attrs(long_name="I(451), millions")
         sweep.plot.map(millions, ax=ax)
-        ax.clabel(millions.plot.contour(x="lambda1", ax=ax, colors="white", linewidths=0.8))
+        levels = [2.9, 2.95, 3, 3.05, 3.1]
+        lines = millions.plot.contour(x="lambda1", levels=levels, colors="k", linewidths=0.6, ax=ax)
+        ax.clabel(lines, manual=[line[len(line) // 2] for (line,) in lines.allsegs])
         ax.set(xlabel="lambda1, daily rate of first doses", ylabel="lambda2, of second doses")

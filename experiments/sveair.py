@@ -12,28 +12,29 @@ PERIOD = 48
 def run(report: Report) -> None:
     model, cases = sweep.load("sveair"), {"mu": list(PUBLISHED)}
 
-    times = np.union1d(np.arange(200) / 20, np.arange(10, 8 * PERIOD + 0.1, 0.5))
+    times = np.union1d(np.arange(200) / 20, np.arange(10, 5 * PERIOD + 0.1, 0.25))
     cube = report.save("states", sweep.run(model, cases, time=times, rtol=1e-9))
-    for number, (mu, end) in enumerate(zip(PUBLISHED, [8 * PERIOD, 24], strict=True), 1):
+    for number, (mu, end) in enumerate(zip(PUBLISHED, [5 * PERIOD, 24], strict=True), 1):
         one = cube.sel(mu=mu, time=slice(end))
         with report.figure(f"{number}-mu-{mu}", 2) as (left, right):
-            sweep.plot.curves(one[["S", "V"]], log=True, ax=left).set(ylabel="susceptible")
-            sweep.plot.curves(one[["E", "A", "I"]], log=True, ax=right).set(ylabel="infected")
+            sweep.plot.curves(one[["S", "V"]] / 1000, ax=left).set(ylabel="susceptible (thousands)")
+            sweep.plot.curves(one[["I", "A"]], log=True, ax=right).set(ylabel="infected")
+            right.plot(
+                one.time, one.E, "k:"
+            )  # it runs so close to I that a solid line would hide it
+            right.legend(right.lines, ["I", "A", "E"], fontsize="small", frameon=False)
 
     n = report.size(101, 5)
     grid = {"mu": np.geomspace(0.01, 0.5, n), "p": np.linspace(0, 1, n)}
+    field = report.save("r0-map", sweep.reproduction_number(model, grid))
     with report.figure("r0") as ax:
-        sweep.plot.map(
-            report.save("r0-map", sweep.reproduction_number(model, grid)), log=True, ax=ax
-        )
+        sweep.plot.map(field.assign_attrs(long_name="R0"), log=True, ax=ax)
         ax.set(xlabel="mu, natural death rate", ylabel="p, vaccination rate")
 
     n = report.size(51, 4)
     grid = {"T": np.geomspace(1, 365, n), "amplitude": np.linspace(0, 0.85, n)}
-    ratio = sweep.reproduction_number(model, grid, averaged=True) / sweep.reproduction_number(
-        model, grid
-    )
-    error = (100 * (ratio - 1)).rename("error")
+    true, mean = (sweep.reproduction_number(model, grid, averaged=flag) for flag in (False, True))
+    error = (100 * (mean / true - 1)).rename("error")
     error.attrs = {"long_name": "error of the averaged system's R0 (%)"}
     with report.figure("averaging") as ax:
         sweep.plot.map(report.save("averaging", error), ax=ax)

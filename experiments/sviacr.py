@@ -37,11 +37,14 @@ def run(report: Report) -> None:
             sweep.plot.curves(cube.A, ax=right).set(ylabel="A, without symptoms")
 
         # Where the disease only declines, its peak is its start: level, but never lower.
-        peaks = cube[["top_I", "top_A"]].to_dataarray().transpose(name, ...).values
-        rising = (np.diff(peaks, axis=0) >= 0).all() and (peaks[-1] > peaks[0]).all()
-        ours = "I {:.3f} to {:.3f}, A {:.3f} to {:.3f}".format(*peaks[[0, -1]].T.ravel())
-        span = f"from {values[0]} to {values[-1]}"
-        report.claim(f"A higher {name} raises the peaks", span, ours, rising)
+        top = cube.top_I.values
+        rising = (np.diff(top) >= 0).all() and top[-1] > top[0]
+        span, ours = f"from {values[0]} to {values[-1]}", f"from {top[0]:.3f} to {top[-1]:.3f}"
+        report.claim(f"A higher {name} raises the peak of I", span, ours, rising)
+        low, high = float(cube.top_A.min()), float(cube.top_A.max())
+        report.note(
+            f"Over {name}, A peaks at {low:.3f} to {high:.3f}. It starts at {cube.A[0, 0]:g}."
+        )
 
     daily = sweep.run(model, {"beta": np.linspace(0.1, 0.65, 56)}, time=30, keep=keep)
     most = report.save("daily", daily).cases.max("time")

@@ -10,6 +10,7 @@ from experiments.report import BLUE, DATA, RED, Report
 
 N = 12e6
 SHARES = [0.6803, 0.7203, 0.7903]
+REVISION = 77  # the day before the totals were revised
 DAYS = "days from 30 January 2020"
 
 
@@ -28,7 +29,7 @@ def run(report: Report) -> None:
 
 def outbreak(report: Report, data: pd.DataFrame, t0: int) -> None:
     model = sweep.load("wuhan")
-    cube = report.save("states", sweep.run(model, time=84, rtol=1e-9))
+    cube = report.save("states", sweep.run(model, time=83, rtol=1e-9))
     with report.figure("1-model-and-data", 2) as (left, right):
         for ax, state, column in [(left, "I", "active"), (right, "R", "removed")]:
             ax.plot(data[column], **DATA, label="data")
@@ -43,14 +44,17 @@ def outbreak(report: Report, data: pd.DataFrame, t0: int) -> None:
         ax.legend(frameon=False, loc="center right")
 
     fitted: dict[str, float] = {}
+    unrevised: dict[str, float] = {}
     daily = data[:-1]  # the last day has no next one
     with report.figure("rates", 2) as axes:
         for ax, name, column, free in [
             (axes[0], "lambda", "infection", {"lambda0": (1e-9, 1e-7), "decline": (0, 0.3)}),
             (axes[1], "mu", "removal", {"mu0": (1e-3, 0.1), "growth": (0, 0.1)}),
         ]:
-            fit = sweep.fit(model, daily[[column]], observe={column: name}, free=free, seed=0)
+            options: dict = {"observe": {column: name}, "free": free, "seed": 0}
+            fit = sweep.fit(model, daily[[column]], **options)
             fitted |= fit.values
+            unrevised |= sweep.fit(model, daily[[column]][:REVISION], **options).values
             ax.plot(daily[column][daily[column] > 0], **DATA, label="data, where above 0")
             for label, values, look in [
                 ("published", {}, "-"),
@@ -71,7 +75,7 @@ def outbreak(report: Report, data: pd.DataFrame, t0: int) -> None:
     )
     with report.figure("r0-by-t0", 2) as (left, right):
         for name, colour, look in [("published", BLUE, "-"), ("least_squares", RED, "--")]:
-            style = {"color": colour, "linestyle": look, "label": name.replace("_", " ") + " rates"}
+            style = {"color": colour, "linestyle": look, "label": name.replace("_", "-") + " rates"}
             left.plot(days, r0[name], **style)
             right.plot(days, 100 * (1 - 1 / r0[name]).clip(0), **style)
         left.set(yscale="log", ylabel="R0")
@@ -89,6 +93,10 @@ def outbreak(report: Report, data: pd.DataFrame, t0: int) -> None:
         ours = f"{share:.2%}, from R0 = {float(at[name]):.4f}"
         text = f"The least immune share, from {words} rates"
         report.claim(text, "72.03%", ours, abs(share - 0.7203) < 5e-5)
+    before = float(sweep.reproduction_number(model, unrevised, at=t0))
+    report.note(
+        f"Least squares on the days before the revision of 17 April give R0 = {before:.2f}."
+    )
     early, late = (1 - 1 / r0.published.sel(t0=[t0 - 3, t0 + 3])).values
     report.note(
         f"With t0 three days earlier the share is {early:.1%}; three days later, {late:.1%}."
@@ -104,11 +112,9 @@ def immunity(report: Report, frozen: dict) -> None:
     labels = {"xlabel": "days from t0", "ylabel": "I, active cases"}
     for figure, shares, end in [("3-immunity", [0, 0.7203], 400), ("4-shares", SHARES, 200)]:
         cube = simulate({"p": shares, "noise": 0}, end, keep=["I"], members=1)
+        infected = report.save(figure[2:], cube).I.squeeze("member", drop=True)
         with report.figure(figure) as ax:
-            sweep.plot.curves(
-                report.save(figure[2:], cube).I[:, 0].drop_vars("member"), log=0 in shares, ax=ax
-            )
-            ax.set(**labels)
+            sweep.plot.curves(infected, log=0 in shares, ax=ax).set(**labels)
 
     runs = report.save("runs", simulate({}, keep=["I"], members=report.size(2000, 100)))
     with report.figure("5-random-runs", 2) as (left, right):
@@ -117,6 +123,7 @@ def immunity(report: Report, frozen: dict) -> None:
         right.sharey(left)
         for ax in (left, right):
             ax.axhline(first, color="black", linestyle=":", linewidth=1)
+            ax.annotate("I(0)", (200, first), ha="right", va="bottom")
 
     keep = {"top": "peak(I)", "end": "final(I)"}
     store = {"store": report.path("ensemble.zarr"), "overwrite": True}
@@ -128,14 +135,17 @@ def immunity(report: Report, frozen: dict) -> None:
     report.claim("Few runs rise at all (under half)", "few", f"{rises:.1%} do", rises < 0.5)
 
     grid = {
-        "p": np.linspace(0.71, 0.74, report.size(61, 13)),
-        "noise": np.linspace(0, 0.5, report.size(26, 11)),
+        "p": np.linspace(0.70, 0.76, report.size(61, 13)),
+        "noise": np.linspace(0, 0.5, report.size(51, 11)),
     }
-    peaks = simulate(grid, keep=keep, members=report.size(2000, 200), shared_noise=True).top
+    peaks = simulate(grid, keep=keep, members=report.size(1000, 200), shared_noise=True).top
     risk = report.save("risk", sweep.herd_immunity(peaks, "p", above=1.05 * first))
-    with report.figure("risk", 2) as (left, right):
-        sweep.plot.risk(risk, ax=left).set(ylabel="noise, sd of lambda over its mean")
-        sweep.plot.risk(risk.sel(noise=[0.1, 0.3, 0.5], method="nearest"), ax=right)
-        right.set_ylabel("probability that I rises by over 5%")
-        for ax in (left, right):
-            ax.set_xlabel("p, immune share")
+    risk.probability.attrs["long_name"] = "probability that I rises by over 5%"
+    with report.figure("risk-map") as ax:
+        sweep.plot.risk(risk, ax=ax)
+        ax.plot(0.7203, 0.1, "o", color="white", markeredgecolor="black")
+        ax.annotate("the study", (0.7218, 0.09), color="white", va="top")
+        ax.set(xlabel="p, immune share", ylabel="noise, sd of lambda over its mean")
+    with report.figure("risk-curves") as ax:
+        sweep.plot.risk(risk.sel(noise=[0.1, 0.2, 0.4], method="nearest"), ax=ax)
+        ax.set_xlabel("p, immune share")
