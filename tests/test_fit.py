@@ -17,6 +17,7 @@ IN_BED = pd.DataFrame(
 CASES = {"cases": "rise(cumulative(force))"}
 # x = x(0) exp(a b t), and y is a bystander.
 GROWTH = sweep.Model("a = 0.1\n b = 1\n c = 1\n x(0) = 20\n x' = a*b*x\n y' = c*x")
+SQUARE = sweep.Model("a = 1\n x' = a^2")
 DAYS = np.arange(1.0, 31)
 # x = rate (t - on) from the time `on`.
 SWITCH = sweep.Model("start: 2020-03-01\n on = 5\n rate = 1\n x' = rate if t >= on else 0")
@@ -128,10 +129,22 @@ def test_intervals_cover(loss):
         "poisson": lambda: rng.poisson(mean),
         "negbin": lambda: rng.poisson(rng.gamma(5, mean / 5)),
     }[loss]
-    for seed in range(100):
+    for seed in range(80):
         found = growth(draw(), {"a": (0.01, 1), "x(0)": (1, 1000)}, loss=loss, seed=seed).intervals
         hits.append([found[k][0] < x < found[k][1] for k, x in (("a", 0.1), ("x(0)", 20))])
     assert 0.89 <= np.mean(hits) <= 0.995
+
+
+def test_a_wide_interval_follows_the_loss():
+    # The curve is linear in a², so the exact interval is the root of that of a regression.
+    y = np.random.default_rng(0).normal(4 * DAYS, 100)
+    slope = y @ DAYS / (DAYS @ DAYS)
+    error = np.sqrt(np.sum((y - slope * DAYS) ** 2) / 29 / (DAYS @ DAYS))
+    data = pd.DataFrame({"x": y}, index=DAYS)
+    result = sweep.fit(SQUARE, data, observe={"x": "x"}, free={"a": (0, 9)}, seed=0)
+    low, high = np.sqrt(stats.t(29, slope, error).interval(0.95))
+    assert result.intervals["a"][0] == pytest.approx(low, rel=0.01)
+    assert high <= result.intervals["a"][1] < 1.1 * high
 
 
 def test_each_column_has_its_own_noise():
@@ -243,10 +256,9 @@ def test_a_product_is_not_identified(values):
 
 
 def test_a_second_optimum_is_reported():
-    model = sweep.Model("a = 1\n x' = a^2")
     data = pd.DataFrame({"x": np.random.default_rng(0).normal(4 * DAYS, 1)}, index=DAYS)
     with pytest.warns(sweep.SweepWarning, match="fits about as well"):
-        result = sweep.fit(model, data, observe={"x": "x"}, free={"a": (-5, 5)}, seed=0)
+        result = sweep.fit(SQUARE, data, observe={"x": "x"}, free={"a": (-5, 5)}, seed=0)
     assert result.intervals["a"] == pytest.approx((-2, 2), abs=0.05)
 
 

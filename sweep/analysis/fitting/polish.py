@@ -6,6 +6,8 @@ the steps are Fisher scoring. The scaling is Marquardt's (1963).
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -49,18 +51,30 @@ def polish(
     return points, deviances, converged
 
 
+def profile(problem: Problem, starts: Values, fixed: NDArray[np.bool_]) -> Values:
+    """About the least deviance from each start, with its `fixed` parameters left where they are."""
+    data = np.broadcast_to(problem.data, (len(starts), len(problem.data)))
+    return _slide(problem, starts, data, False, fixed, 12)[1]
+
+
 def _slide(
-    problem: Problem, starts: Values, data: Values, race: bool
+    problem: Problem,
+    starts: Values,
+    data: Values,
+    race: bool,
+    fixed: Any = False,
+    iterations: int = ITERATIONS,
 ) -> tuple[Values, Values, NDArray[np.bool_]]:
     count, size = starts.shape
+    fixed = np.zeros(starts.shape, bool) | fixed | (problem.space.stair > 0)
     points, damping = starts.copy(), np.full(count, 1e-4)
     deviances, gradients, curvatures = _expand(problem, points, data)
     active, identity = np.flatnonzero(np.isfinite(deviances)), np.eye(size)
-    for _ in range(ITERATIONS):
+    for _ in range(iterations):
         here, gradient, curvature = points[active], gradients[active], curvatures[active]
         scale = np.sqrt(np.einsum("pii->pi", curvature))
         held = (here <= 0) & (gradient < 0) | (here >= 1) & (gradient > 0) | ~(scale > 1e-150)
-        scale = np.where(held | (problem.space.stair > 0), 0, 1 / scale)
+        scale = np.where(held | fixed[active], 0, 1 / scale)
         matrix = curvature * scale[:, :, None] * scale[:, None]
         matrix += damping[active, None, None] * identity
         step = scale * np.linalg.solve(matrix, (gradient * scale)[..., None])[..., 0]

@@ -9,12 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from sweep.analysis.fitting.polish import profile
 from sweep.analysis.fitting.problem import Problem
 from sweep.analysis.fitting.search import Optima
 from sweep.compiler.kernel import Values
 
 LEVEL = 0.95
 STEP = 1e-3  # long enough for the solver's own error not to pass for an effect
+WIDE = 0.1  # beyond this share of a value, the slopes at the best point may mislead
+LADDER = np.array([1, 1.3, 1.7, 2.3, 3.2, 4.5, 6.5])
 SINGULAR = 1e-4  # effects that cancel to this share are taken to cancel exactly
 
 
@@ -34,7 +37,10 @@ class Uncertainty:
 
 
 def assess(problem: Problem, optima: Optima) -> Uncertainty:
-    """Wald intervals. Each column has its own variance, which the sandwich formula allows for."""
+    """Wald intervals, stretched where the loss is flatter than they assume.
+
+    Each column has its own variance, which the sandwich formula allows for.
+    """
     best, space, loss, parts = optima.points[0], problem.space, problem.loss, problem.seen.parts
     mean, slopes, edge = (own[0] for own in problem.linearise(best[None], STEP))
     weights = loss.weights(mean)
@@ -59,8 +65,12 @@ def assess(problem: Problem, optima: Optima) -> Uncertainty:
     reach = special.stdtrit(np.fmax(degrees, 1), (1 + LEVEL) / 2) * errors + space.grain(best)
     unidentified = tangled | ~(reach < np.maximum(best, 1 - best))
     errors[tangled] = np.inf
-    low = np.where(unidentified, 0, np.maximum(best - reach, 0))
-    high = np.where(unidentified, 1, np.minimum(best + reach, 1))
+    below, above = reach, reach
+    wide = reach * space.slopes(best) > WIDE * np.abs(space.values(best))
+    if (wide & ~unidentified).any() and not tangled.any():
+        below, above = reach * _stretch(problem, optima, response, reach, ~unidentified)
+    low = np.where(unidentified, 0, np.maximum(best - below, 0))
+    high = np.where(unidentified, 1, np.minimum(best + above, 1))
     on_bound = (np.minimum(best, 1 - best) <= space.grain(best) / 2) & ~unidentified
 
     values = problem.values(best)
@@ -100,6 +110,31 @@ def assess(problem: Problem, optima: Optima) -> Uncertainty:
         doubts.append("The search was still improving when it ended; narrow the bounds.")
     spreads = np.sqrt(variances)
     return Uncertainty(mean, errors, low, high, on_bound, unidentified, spreads, freedom, doubts)
+
+
+def _stretch(
+    problem: Problem, optima: Optima, response: Values, reach: Values, chosen: NDArray[np.bool_]
+) -> Values:
+    """How many times its Wald reach each parameter can go, down and up, before the loss has risen
+    as far as it would at that reach in a linear model. This is the profile likelihood's interval,
+    but never a shorter one, since a polish that stalls overstates the loss."""
+    factors = np.ones((2, len(reach)))
+    own = np.flatnonzero(chosen & (reach > 0) & (problem.space.stair == 0))
+    if not len(own):
+        return factors
+    inverse = response[own] @ response.T
+    diagonal = inverse[np.arange(len(own)), own]
+    paths = inverse * (reach[own] / diagonal)[:, None] * (problem.space.stair == 0)
+    starts = optima.points[0] + paths[:, None, None] * np.outer([-1, 1], LADDER)[..., None]
+    fixed = np.repeat(np.eye(len(reach), dtype=bool)[own], 2 * len(LADDER), axis=0)
+    rises = profile(problem, starts.reshape(fixed.shape).clip(0, 1), fixed) - optima.deviances[0]
+    rises = rises.reshape(len(own), 2, -1) * (diagonal / reach[own] ** 2)[:, None, None]
+    for i, sides in zip(own, np.sqrt(rises.clip(0, 1e6)), strict=True):
+        for side, heights in enumerate(sides):
+            if len(inside := np.flatnonzero(heights < 1)):
+                pair = slice(inside[-1], inside[-1] + 2)
+                factors[side, i] = np.interp(1, heights[pair], LADDER[pair])
+    return factors
 
 
 def _invert(slopes: Values) -> tuple[Values, Values, NDArray[np.bool_]]:
