@@ -1,5 +1,7 @@
 """The `sweep` command."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -12,6 +14,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     from sweep.cli.app import app
 
+    if arguments is None:
+        # The process is ours. Collecting during imports and at exit is a fifth of a small sweep.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     messages.tolerate_any_console()
     with warnings.catch_warnings():
