@@ -278,3 +278,14 @@ def test_loading(tmp_path):
         sweep.load("sviarr")
     with pytest.raises(sweep.ModelError, match="no state"):
         sweep.Model("# nothing")
+
+
+def test_a_large_model_written_out_by_hand():
+    def stages(count):
+        lines = [f"X{i} -> X{i + 1}: rate*X{i}" for i in range(count)]
+        return sweep.Model("\n".join(["rate = 20", "X0(0) = 1", *lines]))
+
+    few, many = (Simulation(stages(n), time=1).solver.kernel().program for n in (50, 200))
+    assert len(many.text) < 5 * len(few.text)
+    cube = sweep.run(stages(200), time=[5], keep=["X100"])
+    assert_allclose(cube.X100, math.exp(-100) * (100**100 / math.factorial(100)), 1e-4)
