@@ -78,6 +78,7 @@ class Shape:
     peaks: int = 0  # watched for their largest value
     crossings: int = 0  # watched for their first rise above 0
     curved: int = 0  # whether anything watched may vary faster than the states
+    linear: int = 0  # whether the rates are linear in the states
     dense: int = 0  # whether every step needs its interpolant
     signed: int = 0  # whether any rate may cancel to rounding error
     pulses: int = 0

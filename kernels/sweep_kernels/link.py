@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
+from functools import cache
 from importlib import import_module
 
 from llvmlite import binding
@@ -15,12 +16,14 @@ STACK_ROWS = 1024  # more than this goes on the heap: a thread's stack may be sm
 _TYPES = {"lanes": VECTOR, "bits": INTEGERS, "mask": MASK, "int": "i64", "float": "double"}
 
 
+@cache
 def structure(record: type) -> str:
     """The LLVM type of a record in `abi`."""
     kinds = (abi.kind(a) for a in record.__annotations__.values())
     return "{" + ", ".join(_TYPES.get(k, "ptr") for k in kinds) + "}"
 
 
+@cache
 def address(record: type, pointer: str, name: str) -> str:
     """The LLVM instruction that finds a record's field."""
     position = list(record.__annotations__).index(name)

@@ -4,12 +4,13 @@ The first five arguments are whole numbers that name the draw (see `philox`). `m
 those of the variable itself, and parameters that no such variable has give NaN.
 """
 
-from sweep_kernels.abi import INF, NAN, Bits, Lanes, Mask
+from sweep_kernels.abi import INF, NAN, Bits, Lanes, Mask, Rows
 from sweep_kernels.maths import exp, log1p, quick_log, quick_log1p
 from sweep_kernels.philox import ATTEMPTS, locate, uniforms
 from sweep_kernels.primitives import (
     copysign,
     fabs,
+    floor,
     fma,
     larger,
     polynomial,
@@ -57,12 +58,17 @@ def _box_muller(u: Lanes, v: Lanes) -> Lanes:
 
 
 @routine
+def _scaled(standard: Lanes, mean: Lanes, sd: Lanes) -> Lanes:
+    possible = (fabs(mean) < INF) & (sd >= 0.0) & (sd < INF)
+    return fma(standard, where(possible, sd, NAN), mean)
+
+
+@routine
 def normal(
     seed: Lanes, place: Lanes, member: Lanes, stream: Lanes, draw: Lanes, mean: Lanes, sd: Lanes
 ) -> Lanes:
     u, v = uniform_pair(seed, place, member, stream, draw)
-    possible = (fabs(mean) < INF) & (sd >= 0.0) & (sd < INF)
-    return fma(_box_muller(u, v), where(possible, sd, NAN), mean)
+    return _scaled(_box_muller(u, v), mean, sd)
 
 
 @routine
@@ -76,6 +82,27 @@ def normal_pair(
     x = 0.5 - fabs(turn)  # cos(pi turn) = sin(pi x)
     y = copysign(0.5 - fabs(x), turn)  # and sin(pi turn) = sin(pi y)
     return radius * (x * _sine_series(x * x)), radius * (y * _sine_series(y * y))
+
+
+@routine
+def next_normal(
+    seed: Lanes,
+    place: Lanes,
+    member: Lanes,
+    stream: Lanes,
+    draw: Lanes,
+    mean: Lanes,
+    sd: Lanes,
+    number: Rows,
+    even: Rows,
+    odd: Rows,
+) -> Lanes:
+    """For draws that come in order. The three rows keep the last pair, which serves two."""
+    pair = floor(0.5 * draw)
+    if some(pair != number[0]):
+        even[0], odd[0] = normal_pair(seed, place, member, stream, pair)
+        number[0] = pair
+    return _scaled(where(draw == 2.0 * pair, even[0], odd[0]), mean, sd)
 
 
 @routine

@@ -18,7 +18,8 @@ def settle(s: Run) -> None:
         refill(s)
         s.arriving = s.live
         hooks.latch(s, s.t, s.y, s.values)
-        s.pace = splat(0.5)
+        # A linear model has one resting place, so there is no path to follow with care.
+        s.pace = splat(3e4 if shape.linear else 0.5)
         for _ in range(400):
             s.live &= moving(s)
             if not some(s.live):

@@ -86,6 +86,12 @@ def require_steady(system: System, roots: Iterable[Node], pulsed: bool) -> None:
     nodes = graph.walk(roots)
     if not pulsed and not any(node.op == "t" for node in nodes):
         return
+    for name in sorted(system.randoms & set(system.formulas)):
+        if calculus.unmarked(system.formulas[name].value) in nodes:
+            raise ModelError(
+                f"`{name}` is random, so there is no one reproduction number; set it to a value, "
+                "or take its mean with `at=`"
+            )
     varying = {node for node in nodes if node.flags & graph.TIME}
     named = [
         n

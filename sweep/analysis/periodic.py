@@ -9,10 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import elementwise
 
 from sweep.analysis import generations
-from sweep.analysis.disease_free import Uninfected, arranged, extend, final, seeds
+from sweep.analysis.disease_free import Uninfected, extend, final, seeds
 from sweep.analysis.infections import Split
 from sweep.analysis.orbit import PERIOD, ROUNDS, Orbit, repeating
 from sweep.analysis.periodicity import period_checks
@@ -77,10 +76,9 @@ class Periodic:
         self.matrix = count <= LARGEST_MATRIX and not delayed
         self.column = Var("~column", "~column", count if self.matrix else 1)
         self.system = self._infections()
-        self.ends = [final(self.system.state(_small(name))) for name in parts.spreading]
         size = SIZE + apply("log", self._squares(self.system)) / 2
         self.sizes = [final(size, END * f - PERIOD * k) for f in (1, 0.5) for k in (0, 1)]
-        wanted = (final(SIZE), *self.ends) if self.matrix else tuple(self.sizes)
+        wanted = (final(self._log_radius()),) if self.matrix else tuple(self.sizes)
         self.solver = Solver(self.system, wanted, "auto", settings, shared)
 
     def _followed(self, root: Node) -> Node:
@@ -106,6 +104,18 @@ class Periodic:
     def _squares(self, system: System) -> Node:
         states = [system.state(_small(name)) for name in self.parts.spreading]
         return graph.add(*(graph.total(z * z, graph.ordered(z.free)) for z in states))
+
+    def _log_radius(self) -> Node:
+        """Of the monodromy matrix, whose columns are the solutions that we follow."""
+        row, columns = self.column._replace(name="~row"), (self.column,)
+        entries, first = [graph.same(row, self.column)], 0
+        layout: list[tuple[object, ...]] = [(False, 0, (row,), 0, columns)]
+        for name in self.parts.spreading:
+            entries.append(apply("max", self.system.state(_small(name)), 0))
+            layout.append((True, first, self.parts.new[name].indices, 0, columns))
+            first += self.parts.new[name].size
+        radius = graph.make("radius", entries, (first, first, tuple(layout)))
+        return SIZE + apply("log", apply("max", radius, 1e-300))
 
     def _pulse(self, pulse: Pulse) -> Pulse:
         flow = pulse.flow
@@ -177,14 +187,7 @@ class Periodic:
         if not self.matrix:
             return self._until_steady(batch, self.solver, 8)
         batch.values["@end"] = batch.values["@period"]
-        answers = self.solver(batch, np.zeros(0)).answers
-        rows = (
-            arranged(answers[node][:, 0], node, self.system.rates[_small(name)].indices)
-            for name, node in zip(self.parts.spreading, self.ends, strict=True)
-        )
-        monodromy = np.hstack([row.reshape(batch.size, -1, self.column.size) for row in rows])
-        radius = abs(np.linalg.eigvals(np.nan_to_num(monodromy))).max(axis=1)
-        return np.asarray(answers[final(SIZE)][:, 0] + np.log(np.maximum(radius, 1e-300)))
+        return self.solver(batch, np.zeros(0)).answers[self.solver.wanted[0]][:, 0]
 
     def __call__(self, batch: Batch) -> tuple[Values, NDArray[np.int8]]:
         batch = extend(batch, self.system)
@@ -208,14 +211,33 @@ class Periodic:
         ).astype(np.int8)
 
     def _root(self, batch: Batch, chosen: NDArray[np.int64], guess: Values) -> Values:
-        def growth(log_x: Values, points: NDArray[np.int64]) -> Values:
-            log_x, points = np.broadcast_arrays(log_x, points)
-            own = batch.subset(points.ravel().astype(np.int64))
-            return self._growth(own, np.exp(log_x.ravel())).reshape(log_x.shape)
-
-        bracket = elementwise.bracket_root(
-            growth, guess - 0.05, guess + 0.02, factor=3, maxiter=6, args=(chosen,)
-        )
-        tolerances = {"xatol": self.settings.rtol, "xrtol": 0}
-        root = elementwise.find_root(growth, bracket.bracket, args=(chosen,), tolerances=tolerances)
-        return np.where(bracket.success & root.success, np.exp(root.x), np.nan)
+        """Secant steps on log x, within the bracket found so far. The averaged number is so good a
+        guess that this takes half the runs of a method that starts from a bracket."""
+        roots, moving = np.full(len(chosen), np.nan), np.arange(len(chosen))
+        low, high = np.full((2, len(chosen)), [[-np.inf], [np.inf]])
+        u, before = guess, np.full((2, len(chosen)), np.nan)
+        for count in range(60):
+            growth = self._growth(batch.subset(chosen[moving]), np.exp(u))
+            low, high = np.where(growth >= 0, u, low), np.where(growth <= 0, u, high)
+            with np.errstate(all="ignore"):
+                secant = u - growth * (u - before[0]) / (growth - before[1])
+                blind = u + np.sign(growth) * min(0.01 * 4**count, 2)
+                fallback = np.where(np.isfinite(high - low), (low + high) / 2, blind)
+            # Every fifth step halves the bracket, in case the secant creeps.
+            trusted = (low <= secant) & (secant <= high) & (abs(secant - u) < 2) & (count % 5 < 4)
+            better = np.where(trusted, secant, fallback)
+            done = (trusted & (abs(better - u) < 10 * self.settings.rtol)) | (
+                high - low < self.settings.rtol
+            )
+            roots[moving[done]] = better[done]
+            on = ~done & np.isfinite(growth) & (abs(better - guess[moving]) < 30)
+            moving, low, high, before, u = (
+                moving[on],
+                low[on],
+                high[on],
+                np.array([u, growth])[:, on],
+                better[on],
+            )
+            if not len(moving):
+                break
+        return np.exp(roots)

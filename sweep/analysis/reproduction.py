@@ -1,6 +1,7 @@
 """`sweep.reproduction_number`."""
 
 import os
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from sweep.analysis import generations
 from sweep.analysis.disease_free import Rest, Uninfected, seeds
 from sweep.analysis.infections import split
 from sweep.compiler.kernel import Batch, Settings, Values
-from sweep.errors import ModelError, warn
+from sweep.errors import ModelError
 from sweep.execution import checks
 from sweep.execution.execute import execute
 from sweep.execution.failures import MESSAGES, Tally
@@ -61,7 +62,7 @@ class Number:
         touched = {p for p in system.pulses for x in p.flow.net() if x.state in parts.spreading}
         pulsed = bool(self.uninfected.pulses) or any(not seeds(p, system) for p in touched)
         self.roots = [*roots, inflow, *self.uninfected.system.dynamics()]
-        self.periodic = None
+        self.periodic, self.ignores_pulses = None, pulsed and at is not None
         self.checks = list(system.checks)
         if at is None and system.period is not None:
             from sweep.analysis.periodic import Periodic
@@ -73,8 +74,6 @@ class Number:
             return
         if at is None:
             generations.require_steady(system, self.roots, pulsed)
-        elif pulsed:
-            warn("`at` freezes the coefficients, so the model's pulses have no part in this number")
         at_rest = self.uninfected.at_rest
         healthy = apply("le", at_rest(inflow), 0) if inflow is not ZERO else graph.ONE
         self.value = graph.select(healthy, generations.radius(parts, at_rest), -1)
@@ -96,6 +95,9 @@ class Number:
             values[broken] = np.nan
             status[broken & (status == Status.OK)] = Status.NO_THRESHOLD
         return values, status
+
+
+number_for = lru_cache(maxsize=64)(Number)
 
 
 class ThresholdStudy(Study):
@@ -128,7 +130,9 @@ class ThresholdStudy(Study):
         settings = solving(1.0, **{"rtol": PERIODIC.rtol, **options})[1]
         self.options = {"at": at, **options}
         self.noise = max(settings.rtol, 1e-12) if periodic else 1e-12  # the number's relative error
-        self.number = Number(system, grid.shared(system, varied), at, averaged, settings)
+        self.number = number_for(system, grid.shared(system, varied), at, averaged, settings)
+        if self.number.ignores_pulses:
+            self.doubts.append("`at` freezes the coefficients, so the model's pulses are left out.")
         for name in sorted(system.needs(self.number.roots, grid.given) & system.randoms):
             raise ModelError(
                 f"`{name}` is random, so there is no one reproduction number; set it to a value, "

@@ -20,7 +20,7 @@ _INSTRUCTIONS = {"mul": "fmul", "div": "fdiv"}
 _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
 _STORED = ("sum", "store", "radius")
-_BLOCK = 4  # rows of a matrix product that run together, to hide the latency of adding
+_BLOCK = 8  # rows of a matrix product that run together, to hide the latency of adding
 
 
 class Function(Assembly):
@@ -221,12 +221,16 @@ class Function(Assembly):
                 return self.call(
                     f"sweep_kernels.tables.{op}", f"ptr {self.table(node.data)}", *args
                 )
-            case "draw":
+            case "draw" | "next_normal":
                 seed = self.widen(
                     self.emit(f"sitofp i64 {self.field('job.seed', 'i64')} to double")
                 )
                 keys = seed, self.leaf(PLACE, {}), self.leaf(MEMBER, {})
-                return self.call(sampler(node.data), *keys, *args)
+                if op == "draw":
+                    return self.call(sampler(node.data), *keys, *args)
+                held = self.field("held")
+                rows = (f"ptr {self.element(held, *arg.data, binding)}" for arg in node.args[4:])
+                return self.call(sampler(op), *keys, *args[:4], *rows)
         return self.call(f"sweep_kernels.maths.{op}", *args)
 
     def power(self, base: str, exponent: str, written: Node) -> str:

@@ -172,6 +172,9 @@ class Generator:
             peaks=request.rows["peaks"].count,
             crossings=request.rows["crossings"].count,
             curved=int(curved and shape.adaptive),
+            linear=int(
+                self.name == "settle" and all(_linear(a.value) for a in self.rates.values())
+            ),
             dense=int(bool(looked_at or switches.taps.count)),
             signed=int(any(a.value is not ZERO for a in noise)),
             pulses=len(self.system.pulses),

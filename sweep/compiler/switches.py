@@ -205,7 +205,11 @@ class Switches:
         """Draw again only when the interval changes, so that other stops leave the value alone."""
         indices = graph.ordered(node.free)
         value, drawn = self.held.reserve(indices), self.held.reserve(indices)
-        self.held.define(value, select(apply("eq", drawn, node.args[1]), value, node))
+        fresh = node
+        if node.data == "normal":
+            memory = [self.held.reserve(indices) for _ in range(3)]
+            fresh = graph.make("next_normal", [*node.args, *memory])
+        self.held.define(value, select(apply("eq", drawn, node.args[1]), value, fresh))
         self.held.define(drawn, node.args[1])
         return value
 

@@ -97,9 +97,9 @@ class Simulation(Study):
         self.solver = Solver(self.system, self.kept.wanted, method, settings, shared)
         self.reproduction = None
         if needs_rc:
-            from sweep.analysis.reproduction import Number
+            from sweep.analysis.reproduction import number_for
 
-            self.reproduction = Number(grid.system, shared)
+            self.reproduction = number_for(grid.system, shared)
         if any(grid.axes(key) for key in grid.params) or grid.series:
             checks.require_effect(grid, roots)
         if strict:
