@@ -192,9 +192,9 @@ class Simulation(Study):
     def assess(self) -> None:
         checks.warn_of_short_series(self.grid, self.times[-1])
         if self.options["method"] == "rk4" and self.kept.wanted:
-            self._estimate_error()
+            self.estimate_error()
 
-    def _estimate_error(self) -> None:
+    def estimate_error(self) -> None:
         grid, settings = self.grid, self.solver.settings
         halved = replace(settings, dt=settings.dt / 2, max_steps=2 * settings.max_steps)
         sample = step_error.sample(grid.shape)

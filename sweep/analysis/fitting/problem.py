@@ -224,7 +224,7 @@ class Problem:
         if self.options["method"] == "rk4":
             best = self.fixed | dict(zip(self.space.names, self.values(unit), strict=True))
             again = Simulation(self.model, best, time=study.times, keep=self.keep, **self.options)
-            again._estimate_error()
+            again.estimate_error()
             doubts += again.doubts
         return doubts
 
