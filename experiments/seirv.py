@@ -27,7 +27,7 @@ def run(report: Report) -> None:
             ax.plot(rate[rate > 0], **DATA, label="from the counts, where above 0")
             ax.axhline(published, color=RED, linestyle="--", label="published peak")
             ax.set(xlabel="days from 22 January 2020", ylabel=f"daily {name} rate", yscale="log")
-            ax.set(xlim=(0, END), ylim=(3e-7, 1))
+            ax.set(xlim=(0, END + 5), ylim=(3e-7, 1))
             ax.legend(fontsize="small", frameon=False)
             ours, close = f"{rate.max():.4f} on day {rate.idxmax()}", rate.max() / published - 1
             when = " on day 72" if name == "death" else ""
@@ -71,7 +71,7 @@ def follow_the_data(report: Report, model: sweep.Model, data: pd.DataFrame, seri
         ax.axhline(1, color="0.5", linewidth=0.8)
         ax.set(yscale="log", ylabel="error of I, relative to active cases")
         ratios = [0.4, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10]
-        ax.set_yticks(ratios, [f"{ratio - 1:+.0%}".replace("-", "−") for ratio in ratios])
+        ax.set_yticks(ratios, [f"{ratio - 1:.0%}".replace("-", "−") for ratio in ratios])
         ax.minorticks_off()
         for panel in [*axes, ax]:
             panel.xaxis.set_major_locator(mdates.MonthLocator([1, 4, 7, 10]))
@@ -128,5 +128,6 @@ def vary_the_doses(report: Report, model: sweep.Model, series: dict) -> None:
         sweep.plot.map(millions, ax=ax)
         levels = [2.9, 2.95, 3, 3.05, 3.1]
         lines = millions.plot.contour(x="lambda1", levels=levels, colors="k", linewidths=0.6, ax=ax)
-        ax.clabel(lines, manual=[line[len(line) // 2] for (line,) in lines.allsegs])
+        for label in ax.clabel(lines, manual=[line[len(line) // 2] for (line,) in lines.allsegs]):
+            label.set_bbox({"color": "white", "pad": 1})
         ax.set(xlabel="lambda1, daily rate of first doses", ylabel="lambda2, of second doses")

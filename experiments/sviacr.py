@@ -41,10 +41,8 @@ def run(report: Report) -> None:
         rising = (np.diff(top) >= 0).all() and top[-1] > top[0]
         span, ours = f"from {values[0]} to {values[-1]}", f"from {top[0]:.3f} to {top[-1]:.3f}"
         report.claim(f"A higher {name} raises the peak of I", span, ours, rising)
-        low, high = float(cube.top_A.min()), float(cube.top_A.max())
-        report.note(
-            f"Over {name}, A peaks at {low:.3f} to {high:.3f}. It starts at {cube.A[0, 0]:g}."
-        )
+        most, start = float(cube.top_A.max()), float(cube.A[0, 0])
+        report.note(f"Over {name}, A is at most {most:.3f}. It starts at {start:.3f}.")
 
     daily = sweep.run(model, {"beta": np.linspace(0.1, 0.65, 56)}, time=30, keep=keep)
     most = report.save("daily", daily).cases.max("time")
