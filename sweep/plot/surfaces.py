@@ -106,7 +106,7 @@ def surface(
     space.zaxis.set_rotate_label(False)  # or it may stand on its head
     space.zaxis.label.set_rotation(90)
     space.tick_params(labelsize="small")
-    space.set_box_aspect(None, zoom=0.88)  # layout engines do not see 3-D labels
+    space.set_box_aspect(None, zoom=0.8)  # layout engines do not see 3-D labels
     shading.bar(space, field, shrink=0.6, pad=0.06)
     style.title(space, cubes.selection(field.array))
     if handles:
