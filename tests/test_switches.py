@@ -140,3 +140,16 @@ def test_a_switch_that_chatters_gets_a_status():
         cube = sweep.run(model, {"lockdown": [-1, 1]}, time=[0.5, 3])
     assert cube.status.values.tolist() == [6, 0]
     assert_allclose(cube.I, [[np.exp(0.5), np.nan], np.exp([0.5, 3])], 1e-5)
+
+
+def test_corners_in_the_state_are_found():
+    model = sweep.Model("x' = 1\nbump' = max(0, 1 - abs(x - 500))\nflat' = min(0.1*x*3, 0.3*x)")
+    cube = sweep.run(model, time=[1000])
+    assert_allclose([cube.bump[0], cube.flat[0]], [1, 0.15e6], rtol=1e-6)
+
+
+def test_a_capacity_limit():
+    # Linear decline to 10 at t = 90/cap, and exponential from there.
+    model = sweep.Model("cap = 5\nS(0) = 100\nS -> V: min(cap, S*cap/10)")
+    cube = sweep.run(model, {"cap": [5, 7, 9.1]}, time=[20])
+    assert_allclose(cube.S[:, 0], 10 * np.exp(9 - 2 * cube.cap), rtol=1e-5)

@@ -161,14 +161,22 @@ class Switches:
         wanted = {"all": node.flags & (TIME | STATE | PAST), "time": timed, "none": False}
         if not wanted[self.guarded]:
             return None
-        if node.op in ("abs", "min", "max") and timed:
-            return self._corner(node)
+        if node.op in ("abs", "min", "max"):
+            return self._corner(node) if timed else self._bend(node)
         if node.op not in ("lt", "le", "floor"):
             return None
         place, a, b = self.held.add(node), node.args[0], node.args[-1]
         guards = [a - place - 1, place - a] if node.op == "floor" else [select(place, a - b, b - a)]
         self.guards += map(array, guards)
         return place
+
+    def _bend(self, node: Node) -> Node:
+        """Stop at a corner in the state, but hold nothing: `sqrt(max(x, 0))` must stay a number."""
+        gap = node.args[0] if node.op == "abs" else node.args[0] - node.args[1]
+        side = self.held.add(_lt(gap, 0))
+        # Two sides that differ only by rounding are no corner.
+        self.guards.append(array(select(side, gap, -gap) - calculus.magnitude(gap) * 1e-11))
+        return node
 
     def _tap(self, node: Node) -> Node:
         (name, indices), (lag,) = node.data, node.args
