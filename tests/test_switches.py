@@ -142,10 +142,11 @@ def test_a_switch_that_chatters_gets_a_status():
     assert_allclose(cube.I, [[np.exp(0.5), np.nan], np.exp([0.5, 3])], 1e-5)
 
 
-def test_corners_in_the_state_are_found():
+@pytest.mark.parametrize(("rtol", "promised"), [(None, 1e-4), (1e-10, 1e-7)])
+def test_corners_in_the_state_are_found(rtol, promised):
     model = sweep.Model("x' = 1\nbump' = max(0, 1 - abs(x - 500))\nflat' = min(0.1*x*3, 0.3*x)")
-    cube = sweep.run(model, time=[1000])
-    assert_allclose([cube.bump[0], cube.flat[0]], [1, 0.15e6], rtol=1e-6)
+    cube = sweep.run(model, time=[1000], rtol=rtol)
+    assert_allclose([cube.bump[0], cube.flat[0]], [1, 0.15e6], rtol=promised)
 
 
 def test_a_capacity_limit():

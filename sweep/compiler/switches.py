@@ -171,12 +171,17 @@ class Switches:
         return place
 
     def _bend(self, node: Node) -> Node:
-        """Stop at a corner in the state, but hold nothing: `sqrt(max(x, 0))` must stay a number."""
-        gap = node.args[0] if node.op == "abs" else node.args[0] - node.args[1]
+        """A corner in the state."""
+        a, b = (node.args[0], -node.args[0]) if node.op == "abs" else node.args
+        gap = a - b
         side = self.held.add(_lt(gap, 0))
         # Two sides that differ only by rounding are no corner.
         self.guards.append(array(select(side, gap, -gap) - calculus.magnitude(gap) * 1e-11))
-        return node
+        # Holding a side carries it past the corner, where `sqrt(max(x, 0))` would be NaN.
+        fragile = (n for n in graph.walk(self.system.dynamics()) if n.op in ("sqrt", "log", "pow"))
+        if any(n.args[0].flags & (STATE | PAST) for n in fragile):
+            return node
+        return select(side, a, b) if node.op == "min" else select(side, b, a)
 
     def _tap(self, node: Node) -> Node:
         (name, indices), (lag,) = node.data, node.args
