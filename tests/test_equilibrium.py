@@ -115,6 +115,24 @@ def test_backward_bifurcation():
     np.testing.assert_array_equal(found.status != 0, np.array(counts) == 2)
 
 
+def test_reinfection_gives_two_equilibria_below_the_threshold():
+    """Tuberculosis with exogenous reinfection (Feng, Castillo-Chavez and Capurro 2000)."""
+    model = sweep.Model(
+        """b = 1\np = 0.4\nk = 0.005\nS(0) = 2e4\nI(0) = 5e3\nforce = b*I/(S + E + I + T)
+        S' = 417 - force*S - 0.0167*S
+        E' = force*(S + 0.9*T - p*E) - (0.0167 + k)*E
+        I' = (p*force + k)*E - 2.1167*I
+        T' = 2*I - (0.9*force + 0.0167)*T
+        infected: E, I"""
+    )
+    points = sweep.sample(256, {"b": (3, 20), "p": (0.05, 1), "k": (0.001, 0.006)}, seed=1)
+    with pytest.warns(sweep.SweepWarning, match="several endemic"):
+        found = sweep.equilibrium(model, points)
+    below = points.b * points.k / (0.0167 + points.k) / 2.1167 < 1
+    assert (below & found.stable).sum() > 30
+    np.testing.assert_array_equal(found.status != 0, below & found.I.notnull())
+
+
 def test_an_unstable_equilibrium():
     """Three stages of equal rate feed back; the loop is unstable once its gain passes 8."""
     model = sweep.Model(
@@ -226,3 +244,11 @@ def test_bad_input():
     with pytest.warns(sweep.SweepWarning, match="`beta` is NaN"):
         found = sweep.equilibrium(SIR, {"beta": [np.nan, 2.2]})
     np.testing.assert_allclose(found.S, [np.nan, 0.5])
+
+
+def test_blocks_and_stores_change_nothing(tmp_path):
+    grid = {"beta": np.linspace(0.5, 5, 150)}
+    whole = sweep.equilibrium(SIR, grid, workers=1)
+    stored = sweep.equilibrium(SIR, grid, store=tmp_path / "a.zarr", workers=2)
+    assert stored.stable.dtype == bool and whole.equals(stored.compute())
+    assert sweep.equilibrium(SIR, {"beta": 5}).I == whole.I[-1]

@@ -132,3 +132,11 @@ def test_a_kink_has_no_elasticity():
     with pytest.warns(sweep.SweepWarning, match="1 of 2 points.*kink"):
         slopes = sweep.elasticity(model, {"a": [2, 2.001]}).sel(parameter=["a", "b", "g"])
     np.testing.assert_allclose(slopes, [[np.nan, np.nan, -1], [1, 0, -1]], atol=1e-8)
+
+
+def test_stores(tmp_path):
+    grid = {"gamma": [0.2, 0.4]}
+    sweep.threshold("sir", "beta", (0, 1), grid, store=tmp_path / "a.zarr")
+    np.testing.assert_allclose(sweep.resume(tmp_path / "a.zarr"), [0.2, 0.4])
+    slopes = sweep.elasticity("sir", grid, lazy=True).sel(parameter="gamma")
+    np.testing.assert_allclose(slopes, [-1, -1])

@@ -16,12 +16,13 @@ from sweep_kernels.abi import Status
 Mask = NDArray[np.bool_]
 
 SHARES = (1e-7, 1e-2, 0.5)  # infected, in the guesses that start from the uninfected state
-STARTS = len(SHARES) + 3
+LEVELS = 0.999 * np.array([1, 0.85, 0.7, 0.5, *np.geomspace(0.3, 1e-3, 9), 1e-4])  # of a root's
+STARTS = len(SHARES) + 4
 NEGLIGIBLE = 1e-14  # as a share of the largest state
 
 
 class Endemic:
-    """Newton's method from several guesses: where the model settles, and on the way there."""
+    """Newton's method from several guesses, the first of them where the model settles."""
 
     def __init__(self, field: Field, system: System, shared: frozenset[str]) -> None:
         self.field, self.conserved = field, Conserved(field, system)
@@ -85,7 +86,7 @@ class Endemic:
         roots, own = np.full_like(x, np.nan), np.arange(len(x))
         for _ in range(60):
             present = x[own][:, infected].sum(axis=1) > NEGLIGIBLE * scale[own]
-            own = own[present & np.isfinite(x[own]).all(axis=1)]
+            own = own[present & (abs(x[own]).max(axis=1) < 1e30 * scale[own])]
             if not len(own):
                 break
             y = x[own]
@@ -119,6 +120,35 @@ class Endemic:
         doubt = 1e-16 * (abs(inverse) * (sizes / units)[:, None]).sum(axis=2)
         return np.asarray((doubt <= 1e-6 * abs(x) + 100 * floor).all(axis=1))
 
+    def _below(self, batch: Batch, totals: Totals, signed: Mask, x: Values) -> Values:
+        """Guesses at the highest and the lowest root under `x`, as a backward bifurcation has.
+
+        The infected are held at lower and lower levels by removing them at some rate. Where that
+        rate changes sign, there is a root. Only those that turn over fastest are held: a slow
+        latent class may grow as infection falls.
+        """
+        (points, n), sizes = x.shape, self.field.vector(self.sizes, batch, x)
+        turnover = np.where(self.infected & ~totals.replaces & (x > 0), sizes / x, 0)
+        held = turnover > turnover.max(axis=1, keepdims=True) / 2
+        top, rate = (x * held).sum(axis=1), np.zeros(points)
+        guesses, matrix = np.full((2, points, n), np.nan), np.zeros((points, n + 1, n + 1))
+        matrix[:, n, :n] = held
+        for level in LEVELS:
+            before, earlier = x, rate
+            for _ in range(2):
+                values, _, slopes = self._equations(batch, totals, x)
+                matrix[:, :n, :n] = slopes - (rate[:, None] * held)[:, None] * np.eye(n)
+                matrix[:, :n, n] = -x * held
+                lack = level * top - (x * held).sum(axis=1)
+                right = np.column_stack([rate[:, None] * x * held - values, lack])
+                step = solve(matrix, right[:, :, None])[:, :, 0]
+                z, rate = x + step[:, :n], rate + step[:, n]
+                x = np.where(signed | (z >= 0), z, x / 30)
+            crossed = rate * earlier < 0
+            guess = before + (earlier / (earlier - rate))[:, None] * (x - before)
+            guesses[1 * ~np.isnan(guesses[0, crossed, 0]), crossed] = guess[crossed]
+        return guesses
+
     def __call__(self, batch: Batch) -> tuple[Values, Mask]:
         """The distinct roots, as (point, start, state) padded with NaN, and where infection
         persists whether or not a root was found."""
@@ -131,20 +161,30 @@ class Endemic:
         (light, settled), (heavy, heavy_settled) = (
             self._settle(batch, x) for x in (initial + 1e-9 * everyone, (healthy + everyone) / 2)
         )
-        guesses = [light, heavy, 0.8 * healthy + 0.2 * heavy]
+        totals, signed = self.conserved(batch, scale, infected), self._signed(batch, scale)
+
+        def from_each(own: NDArray[np.int64], guesses: list[Values]) -> tuple[Values, Mask]:
+            each, x = np.repeat(own, len(guesses)), np.stack(guesses, axis=1)[own]
+            inputs = totals[each], signed[each], x.reshape(-1, field.size), scale[each]
+            found, gone = self._newton(batch.subset(each), *inputs)
+            return found.reshape(x.shape), gone.reshape(x.shape[:2])
+
         # No state starts at 0, where its derivatives may hide it.
         inside = healthy + 1e-3 * scale[:, None] * (~infected & (healthy == 0))
-        guesses += [(1 - share) * inside + share * everyone for share in SHARES]
-        totals, signed = self.conserved(batch, scale, infected), self._signed(batch, scale)
-        each = np.repeat(np.arange(size), STARTS)
-        x = np.stack(guesses, axis=1).reshape(-1, field.size)
-        roots, gone = self._newton(batch.subset(each), totals[each], signed[each], x, scale[each])
-        roots = roots.reshape(size, STARTS, -1)
+        guesses = [light, heavy, *((1 - share) * inside + share * everyone for share in SHARES)]
+        roots = np.full((size, STARTS, field.size), np.nan)
+        roots[:, : len(guesses)], gone = from_each(np.arange(size), guesses)
+        highest = np.nan_to_num(roots[:, :, infected].sum(axis=2)).argmax(axis=1)
+        top = roots[np.arange(size), highest]
+        if len(own := np.flatnonzero(~np.isnan(top[:, 0]))):
+            lower = np.full((2, size, field.size), np.nan)
+            lower[:, own] = self._below(batch.subset(own), totals[own], signed[own], top[own])
+            roots[own, len(guesses) :] = from_each(own, list(lower))[0]
         for k in range(1, STARTS):
             root, earlier = roots[:, k, None], roots[:, :k]
             allowed = 1e-5 * abs(root) + 1e3 * self._floor(roots[:, k])[:, None]
             roots[(abs(root - earlier) <= allowed).all(axis=2).any(axis=1), k] = np.nan
         ends = [rest[:, infected].sum(axis=1) <= 1e-8 * scale for rest in (light, heavy)]
         # An epidemic that burns out may not settle in time, but then other signs show it.
-        signs = (heavy_settled & ends[1]) | gone.reshape(size, STARTS).all(axis=1)
+        signs = (heavy_settled & ends[1]) | gone.all(axis=1)
         return roots, ~np.where(settled, ends[0], signs)

@@ -27,10 +27,7 @@ class Stability:
         present = self.present(batch, x)
         counts = np.full(len(x), np.nan)
         if not self.lags:
-            finite = np.isfinite(present).all(axis=(1, 2))
-            roots = np.linalg.eigvals(present[finite])
-            counts[finite] = (roots.real > NEUTRAL * abs(roots).max(axis=1, keepdims=True)).sum(1)
-            return counts
+            return _growing_eigenvalues(present)
         found = (compute(lag, batch) for lag in self.lags)
         columns = [np.broadcast_to(v.reshape(len(v), -1), (len(x), v[0].size)) for v in found]
         lags = np.unique(np.hstack(columns), axis=1)
@@ -40,8 +37,27 @@ class Stability:
             fresh = (lags[:, :k] != lags[:, k, None]).all(axis=1)
             delayed[fresh, k] = self.delayed(batch, x)[fresh]
         finite = np.isfinite(present + delayed.sum(axis=1)).all(axis=(1, 2))
-        counts[finite] = growing_roots(present[finite], delayed[finite], lags[finite])
+        looped = _looped(present, delayed)
+        counts[finite & ~looped] = _growing_eigenvalues(present[finite & ~looped])
+        own = finite & looped
+        counts[own] = growing_roots(present[own], delayed[own], lags[own])
         return counts
+
+
+def _growing_eigenvalues(matrix: Values) -> Values:
+    counts, finite = np.full(len(matrix), np.nan), np.isfinite(matrix).all(axis=(1, 2))
+    roots = np.linalg.eigvals(matrix[finite])
+    counts[finite] = (roots.real > NEUTRAL * abs(roots).max(axis=1, keepdims=True)).sum(axis=1)
+    return counts
+
+
+def _looped(present: Values, delayed: Values) -> NDArray[np.bool_]:
+    """Where a delay is part of a feedback loop. Any other has no part in the determinant."""
+    n, links = present.shape[1], (delayed != 0).any(axis=1)
+    paths = (links | (present != 0)) + np.eye(n)
+    for _ in range(n.bit_length()):
+        paths = np.minimum(paths @ paths, 1)
+    return np.asarray((links & (paths.transpose(0, 2, 1) > 0)).any(axis=(1, 2)))
 
 
 def growing_roots(present: Values, delayed: Values, lags: Values) -> Values:
