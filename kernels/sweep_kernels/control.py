@@ -14,6 +14,7 @@ from sweep_kernels.routines import routine, shape
 _ONE = 0x3FF0000000000000
 _RECIPROCAL = 0x7FDE623822FC16E6  # less a float's bits, this is its reciprocal within 5%
 SMALLEST = 1e-290
+SAFETY = 0.72  # below the usual 0.9: fewer rejected steps, and less work at equal error
 
 
 @routine
@@ -58,7 +59,7 @@ def first_pace(s: Run) -> Lanes:
 @routine
 def adjust_pace(s: Run, error: Lanes, accepted: Mask) -> None:
     bounded = larger(smaller(splat(1e6), error), 1e-9)
-    pace = s.h * smaller(0.85 * inverse_root(bounded, shape.order), 6.0)
+    pace = s.h * smaller(SAFETY * inverse_root(bounded, shape.order), 6.0)
     # A step that was cut short to land on a stop says nothing against a longer one.
     s.pace = where(accepted & (s.reach == s.stop), larger(pace, s.pace), pace)
 

@@ -124,12 +124,21 @@ def refill(s: Run) -> Mask:
 
 
 @routine
+def place(target: Floats, point: Bits, values: Lanes, lanes: Mask) -> None:
+    first = point[0]
+    if some(~lanes | (point != lane_numbers() + first)):
+        scatter(target, point, values, lanes)
+    else:
+        as_rows(target + first)[0] = values
+
+
+@routine
 def write_output(s: Run, lanes: Mask) -> None:
     """Write `values` as the output that is due."""
     job = s.job
-    place = s.point * job.outputs + s.output
+    cell = s.point * job.outputs + s.output
     for j in range(shape.series):
-        scatter(job.series + j * job.points * job.outputs, place, s.values[j], lanes)
+        place(job.series + j * job.points * job.outputs, cell, s.values[j], lanes)
     s.output = where_bits(lanes, s.output + 1, s.output)
     s.due = where(lanes, gather(job.times, s.output, lanes), s.due)
 
@@ -142,15 +151,6 @@ def output_until(s: Run, lanes: Mask, limit: Lanes) -> None:
         hooks.series(s, s.t, s.y, s.values)
         while some(lanes & s.live & (s.due <= limit)):
             write_output(s, lanes & s.live & (s.due <= limit))
-
-
-@subroutine
-def place(target: Floats, point: Bits, values: Lanes, lanes: Mask) -> None:
-    first = point[0]
-    if some(~lanes | (point != lane_numbers() + first)):
-        scatter(target, point, values, lanes)
-    else:
-        as_rows(target + first)[0] = values
 
 
 @routine

@@ -91,17 +91,27 @@ class Kernel:
         program = self.program
         return cache.native(program.text, program.shape, METHODS[program.method].bindings)
 
+    def _inputs(self, batch: Batch) -> tuple[list[Values], list[int], list[int]]:
+        """Arrays that must outlive the call, and each given row's address and stride in them."""
+        common = np.empty(self.program.shape.given)
+        arrays, first = [common], _address(common)
+        starts, strides = list(range(first, first + common.nbytes, 8)), [0] * len(common)
+        for name, (offset, strata) in self.program.given.items():
+            values, rows = batch.values[name], math.prod(strata)
+            if values.shape[1:] != strata or len(values) not in (1, batch.size):
+                raise ValueError(f"`{name}` has the shape {values.shape}, which does not fit")
+            if len(values) == 1:
+                common[offset : offset + rows] = values.ravel()
+            else:
+                arrays.append(np.ascontiguousarray(values, np.float64))
+                first = _address(arrays[-1])
+                starts[offset : offset + rows] = range(first, first + 8 * rows, 8)
+                strides[offset : offset + rows] = [rows] * rows
+        return arrays, starts, strides
+
     def __call__(self, batch: Batch, times: Values, settings: Settings) -> Result:
         program, shape, points = self.program, self.program.shape, batch.size
-        alive, starts, strides = [], list[int](), list[int]()  # `alive` owns what is pointed at
-        for name, slot in program.given.items():
-            values = np.ascontiguousarray(batch.values[name], np.float64)
-            rows = math.prod(slot.shape)
-            if values.shape[1:] != slot.shape or len(values) not in (1, points):
-                raise ValueError(f"`{name}` has the shape {values.shape}, which does not fit")
-            alive.append(values)
-            starts += range(_address(values), _address(values) + 8 * rows, 8)
-            strides += [rows if len(values) > 1 else 0] * rows
+        _inputs, starts, strides = self._inputs(batch)
         tables = [table for name in program.tables for table in batch.series[name]]
         tables += [np.ascontiguousarray(batch.values[name], np.float64) for name in program.shared]
         pointers = np.array([*starts, *strides, *map(_address, tables)], np.int64)
@@ -109,12 +119,13 @@ class Kernel:
         series = np.empty((shape.series, points, len(times) - 1))
         summaries = np.empty((shape.finals + 2 * shape.peaks + shape.crossings + 1, points))
         work, flag = np.zeros(self.work + WIDTH), cancel.get(np.zeros(1, np.int64))
+        table = _address(pointers)
         self.native(
             Job(
                 points=points,
-                inputs=_address(pointers),
-                strides=_address(pointers) + 8 * len(starts),
-                tables=_address(pointers) + 16 * len(starts),
+                inputs=table,
+                strides=table + 8 * len(starts),
+                tables=table + 16 * len(starts),
                 times=_address(times),
                 outputs=len(times) - 1,
                 series=_address(series),

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sweep_kernels.abi import Status
 
 FLAGS = [status for status in Status if status is not Status.STIFF]
+_VALUES, _MEANINGS = np.array(FLAGS, np.int8), " ".join(status.name.lower() for status in FLAGS)
 
 # The cause, and the remedy.
 MESSAGES = {
@@ -59,8 +60,8 @@ MESSAGES = {
 def status_attributes() -> dict[str, Any]:
     return {
         "long_name": "how each point ended",
-        "flag_values": np.array(FLAGS, np.int8),
-        "flag_meanings": " ".join(status.name.lower() for status in FLAGS),
+        "flag_values": _VALUES.copy(),
+        "flag_meanings": _MEANINGS,
     }
 
 
