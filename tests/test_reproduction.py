@@ -77,6 +77,11 @@ CASES = {
         S' = -b*S*W\nI' = b*S*W - g*I\nW' = xi*I - d*W\ninfected: I, W""",
         3 * 5 / (2 * 4),
     ),
+    "a pathogen that also grows in water": (
+        """b = 3\nxi = 5\nr = 1\nS(0) = 1\nS' = -b*S*W\nI' = b*S*W - 2*I
+        W' = xi*I + r*W*(1 - W/100) - 4*W\ninfected: I, W""",
+        3 * 5 / (2 * (4 - 1)),
+    ),
     "shedding counted as new": (
         """b = 3\nxi = 5\nS(0) = 1\nS' = -b*S*W\nI' = b*S*W - 2*I\nW' = xi*I - 4*W
         infected: I, W\nnew: b*S*W, xi*I""",

@@ -118,6 +118,32 @@ def _overridden(entries: list[Entry], system: System, line: Linearisation) -> li
     return [replace(entry, new=picked(entry)) for entry in entries]
 
 
+def _settled(entries: list[Entry], system: System, line: Linearisation) -> list[Entry]:
+    """Decide the cases that can only be told from the model as a whole."""
+
+    def from_itself(entry: Entry) -> bool:
+        return entry.term.sign > 0 and line.carriers(entry.term.value) == [entry.row]
+
+    def absorbed(entry: Entry) -> bool:
+        pools = entry.term.pools - {""}
+        return entry.term.sign > 0 and any(_drawn_from(name, system, line) for name in pools)
+
+    if any(entry.new and entry.term.pools - {""} for entry in entries):
+        # Where there are susceptibles, `B*(1 - B/K)` is a pathogen's own growth.
+        return [
+            replace(e, new=False) if from_itself(e) and e.term.pools == {""} else e for e in entries
+        ]
+    if any(entry.new for entry in entries):
+        return entries
+    if any(map(absorbed, entries)):
+        # Infection may use up its agent, as a cell absorbs a virus. That looks like progression.
+        return [
+            replace(e, new=True, sources=e.term.pools - {""}) if absorbed(e) else e for e in entries
+        ]
+    # With no susceptibles in sight, infection is a compartment's gain from itself.
+    return [replace(e, new=from_itself(e) and not e.sources - {e.row}) for e in entries]
+
+
 def _require_listed(system: System, line: Linearisation, entries: list[Entry]) -> None:
     """A state that infection fills, and that feeds infection in turn, is itself infected."""
     pools = {pool for entry in entries for pool in entry.term.pools}
@@ -149,27 +175,7 @@ def split(system: System, momentary: bool = False) -> Split:
     if written := [name for name in system.infected if name not in flowing]:
         entries += _from_equations(written, system, line)
     _require_listed(system, line, entries)
-    if system.new:
-        entries = _overridden(entries, system, line)
-    elif not any(entry.new for entry in entries):
-        # Infection may use up its agent, as a cell absorbs a virus. That looks like progression.
-        entries = [
-            replace(e, new=True, sources=e.term.pools - {""})
-            if e.term.sign > 0 and any(_drawn_from(n, system, line) for n in e.term.pools if n)
-            else e
-            for e in entries
-        ]
-    if not system.new and not any(entry.new for entry in entries):
-        # With no susceptibles in sight, infection is a compartment's gain from itself.
-        entries = [
-            replace(
-                e,
-                new=e.term.sign > 0
-                and line.carriers(e.term.value) == [e.row]
-                and not e.sources - {e.row},
-            )
-            for e in entries
-        ]
+    entries = (_overridden if system.new else _settled)(entries, system, line)
     spreading = {name for e in entries if e.new for name in line.carriers(e.term.value)}
     for _ in system.infected:
         spreading |= {n for e in entries if e.row in spreading for n in line.carriers(e.term.value)}
