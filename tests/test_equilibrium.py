@@ -251,4 +251,4 @@ def test_blocks_and_stores_change_nothing(tmp_path):
     whole = sweep.equilibrium(SIR, grid, workers=1)
     stored = sweep.equilibrium(SIR, grid, store=tmp_path / "a.zarr", workers=2)
     assert stored.stable.dtype == bool and whole.equals(stored.compute())
-    assert sweep.equilibrium(SIR, {"beta": 5}).I == whole.I[-1]
+    assert whole.I[-1] == sweep.equilibrium(SIR, {"beta": 5}).I

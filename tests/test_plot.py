@@ -163,3 +163,10 @@ def test_refusals_leave_no_empty_figure(draw, data, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         draw(data, **options)
     assert not plt.get_fignums()
+
+
+def test_r0_is_drawn_like_rc_and_a_short_log_bar_has_plain_ticks():
+    ax = plot.map(RC.clip(0.3, 12).assign_attrs(long_name="R0"), log=True)
+    ax.figure.canvas.draw()
+    assert legend(ax) == ["R0 = 1"]
+    assert {"0.5", "1", "2", "5"} <= {t.get_text() for t in ax.figure.axes[1].get_yticklabels()}

@@ -1,6 +1,7 @@
 """Load a kernel's machine code and call it."""
 
 import ctypes
+from typing import Any
 
 from llvmlite import binding
 
@@ -8,7 +9,7 @@ from sweep_kernels import abi
 from sweep_kernels.link import ENTRY
 from sweep_kernels.target import new_machine
 
-_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double}
+_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double}
 
 
 class Job(ctypes.Structure):

@@ -61,7 +61,7 @@ class _RecordModel(models.PrimitiveModel):
 class _RecordFields(AttributeTemplate):
     key = Record
 
-    def generic_resolve(self, record: Record, name: str) -> Any:
+    def generic_resolve(self, record: Record, name: str) -> Any:  # type: ignore[override]
         return record.fields.get(name)
 
 
@@ -96,7 +96,7 @@ lower_constant(_ShapeType)(lambda context, *_: context.get_dummy_value())
 class _ShapeFields(AttributeTemplate):
     key = _ShapeType
 
-    def generic_resolve(self, _: Any, name: str) -> Any:
+    def generic_resolve(self, _: Any, name: str) -> Any:  # type: ignore[override]
         return types.int64 if hasattr(shape, name) else None
 
 
@@ -239,7 +239,7 @@ def translate(symbol: str) -> str:
     function, attribute = ROUTINES[symbol]
     signature = _signature(function)
     context = _context()
-    flags = compiler.Flags()
+    flags: Any = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.no_rewrites = True
     flags.nrt, flags.error_model = False, "numpy"

@@ -35,14 +35,15 @@ def _hermite(solution: Weights, corrections: Sequence[Weights] = ()) -> list[Wei
     start, end = np.eye(count)[[0, len(solution)]]
     change, *higher = (np.pad(row, (0, count - len(row))) for row in (solution, *corrections))
     terms = [change, start - change, 2 * change - start - end, *higher]
-    curve, basis = np.zeros((len(terms) + 1, count)), np.ones(1)
+    curve = np.zeros((len(terms) + 1, count))
+    basis: np.ndarray = np.ones(1)
     for i, term in enumerate(terms):
         basis = polynomial.polymul(basis, [1, -1] if i % 2 else [0, 1])
         curve[: len(basis)] += np.outer(basis, term)
     return list(curve[1:].tolist())
 
 
-_CLASSICAL = [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]]
+_CLASSICAL: list[Weights] = [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]]
 RK4 = Tableau(order=4, stages=_CLASSICAL, curve=_hermite(_CLASSICAL[-1]))
 
 # fmt: off

@@ -229,7 +229,8 @@ class Function(Assembly):
                 if op == "draw":
                     return self.call(sampler(node.data), *keys, *args)
                 held = self.field("held")
-                rows = (f"ptr {self.element(held, *arg.data, binding)}" for arg in node.args[4:])
+                places = (arg.data for arg in node.args[4:])
+                rows = (f"ptr {self.element(held, slot, own, binding)}" for slot, own in places)
                 return self.call(sampler(op), *keys, *args[:4], *rows)
         return self.call(f"sweep_kernels.maths.{op}", *args)
 

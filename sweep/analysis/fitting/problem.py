@@ -233,7 +233,7 @@ class Problem:
         for check in self.study.system.checks:
             if checks.broken(check, batch).all():
                 return check.message
-        status = Status(np.bincount(self.study.solve(batch)["status"]).argmax())
+        status = Status(int(np.bincount(self.study.solve(batch)["status"]).argmax()))
         if status in (Status.OK, Status.NEGATIVE):
             return "an observed expression is NaN or infinite at a time that has data"
         return f"most {MESSAGES[status][0]}. {MESSAGES[status][1]}"
