@@ -80,7 +80,7 @@ def test_processes_that_start_together_all_succeed(filled):
     folder, printed = filled
     assert [values for values, *_ in printed] == [[0.0625]] * 3
     assert any(compiled for _, compiled, _ in printed)
-    assert {path.suffix for path in folder.iterdir()} == {".o", ".bc"}
+    assert {path.suffix for path in folder.iterdir()} == {".o", ".bc", ".ll"}
 
 
 def test_a_later_process_compiles_nothing_for_new_values_and_axes(filled):
@@ -95,6 +95,7 @@ def test_damaged_files_are_built_again(filled, tmp_path):
     kernel.write_bytes(damaged)
     routine = min(folder.glob("*.bc"), key=lambda path: path.stat().st_size)
     routine.write_bytes(b"")
+    routine.with_name(routine.name.partition("-")[0] + ".ll").write_text("define")
     assert decay(folder, 1, 1) == [True, True]
     assert kernel.read_bytes() != damaged and routine.stat().st_size
 

@@ -7,6 +7,8 @@ import enum
 from dataclasses import dataclass
 from typing import Annotated, Any, get_args
 
+from sweep_kernels.target import WIDTH
+
 Lanes = Annotated[Any, "lanes"]  # a float64 for each lane
 Bits = Annotated[Any, "bits"]  # an int64 for each lane
 Mask = Annotated[Any, "mask"]  # a truth value for each lane
@@ -67,6 +69,7 @@ END, PLACE, MEMBER, RESERVED = range(4)
 class Shape:
     """Sizes and switches. They are constants by the time that LLVM optimises a kernel."""
 
+    width: int = WIDTH  # lanes
     states: int = 0
     compartments: int = 0  # the first states, which must not go negative
     given: int = RESERVED  # inputs of each point

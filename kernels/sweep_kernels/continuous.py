@@ -46,7 +46,6 @@ from sweep_kernels.primitives import (
 )
 from sweep_kernels.routines import routine, shape
 from sweep_kernels.stops import switch
-from sweep_kernels.target import WIDTH
 from sweep_kernels.watching import (
     rise,
     sample_guards,
@@ -57,7 +56,7 @@ from sweep_kernels.watching import (
 )
 
 AHEAD = 1.0 + SAME_TIME
-PATIENCE = 6 * WIDTH  # idle lane-steps that are worth a refill
+PATIENCE = 6  # a refill is worth this many steps of all the lanes
 REVIEW = 48.0  # steps before the first look for stiffness
 
 
@@ -77,7 +76,7 @@ def integrate(s: Run) -> None:
             arriving |= fresh
         elif not some(s.live):
             break
-        idle, patience = 0, PATIENCE if s.taken < job.points else 1 << 62
+        idle, patience = 0, PATIENCE * shape.width if s.taken < job.points else 1 << 62
         while some(s.live) and idle < patience and not poll(job.cancel):
             if rarely(arriving):
                 arrive(s, arriving & s.live)
@@ -86,7 +85,7 @@ def integrate(s: Run) -> None:
                 if not (shape.adaptive or shape.dense or shape.signed):
                     cruise(s)
                 arriving = step(s)
-                idle += WIDTH - count_bits(packed(s.live))
+                idle += shape.width - count_bits(packed(s.live))
     if shape.taps:
         release(s.ring)
 
@@ -200,7 +199,7 @@ def cruise(s: Run) -> None:
     dt = s.job.dt
     clear = smaller(smaller(s.stop, s.due) / dt - s.pace, s.review - s.steps - 1.0)
     clear, count = where(s.live, clear - 0.01, INF), INF
-    for lane in range(WIDTH):
+    for lane in range(shape.width):
         count = clear[lane] if clear[lane] < count else count
     for _ in range(whole(count)):
         s.reach = s.pace * dt

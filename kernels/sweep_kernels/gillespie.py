@@ -46,11 +46,10 @@ from sweep_kernels.primitives import (
 from sweep_kernels.routines import routine, shape
 from sweep_kernels.samplers import uniform_pair
 from sweep_kernels.stops import switch
-from sweep_kernels.target import WIDTH
 from sweep_kernels.watching import watch_instant
 
 AHEAD = 1.0 + SAME_TIME
-PATIENCE = 4 * WIDTH  # idle lane-steps that are worth a refill
+PATIENCE = 4  # a refill is worth this many steps of all the lanes
 SLACK = 1.1  # a bound may be this much above the least total rate, and waste one candidate more
 SCRUTINY = 1 / 1024  # of the run: how often to look at a rate that may be negative
 
@@ -67,12 +66,12 @@ def simulate(s: Run) -> None:
             arriving |= fresh
         elif not some(s.live):
             break
-        idle, patience = 0, PATIENCE if s.taken < job.points else 1 << 62
+        idle, patience = 0, PATIENCE * shape.width if s.taken < job.points else 1 << 62
         while some(s.live) and idle < patience and not poll(job.cancel):
             if rarely(arriving):
                 arrive(s, arriving & s.live)
             arriving = step(s)
-            idle += WIDTH - count_bits(packed(s.live))
+            idle += shape.width - count_bits(packed(s.live))
 
 
 @routine

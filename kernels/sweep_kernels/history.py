@@ -23,12 +23,11 @@ from sweep_kernels.primitives import (
     whole,
 )
 from sweep_kernels.routines import routine, shape, subroutine
-from sweep_kernels.target import WIDTH
 
 START, FINISH, INVERSE, LEVEL = range(PIECE)
 SLOT = LEVEL  # a tap's piece keeps its slot where a slot keeps its level
 SMOOTH = 99.0
-MOST_ROWS = 2**32 // (8 * WIDTH)  # 4 GiB
+MOST_BYTES = 2**32
 
 
 @routine
@@ -58,7 +57,8 @@ def begin(s: Run, fresh: Mask) -> None:
 @subroutine
 def larger_ring(ring: Rows, slots: int, head: int, more: int) -> Rows:
     rows = PIECE + shape.taps * (shape.degree + 1)
-    grown = allocate(more * rows if more * rows <= MOST_ROWS else -1)
+    size = 8 * shape.width * rows * more
+    grown = allocate(size if size <= MOST_BYTES else -1)
     if not is_null(grown):
         for number in range(head - slots, head):
             old, new = slot(ring, slots, number), slot(grown, more, number)
@@ -88,21 +88,21 @@ def find(
     while lanes:
         lane = lowest_bit(lanes)
         lanes &= lanes - 1
-        when, number = time[lane], whole(piece[SLOT * WIDTH + lane])
+        when, number = time[lane], whole(piece[SLOT * shape.width + lane])
         number = number if number > oldest else oldest
         found = as_floats(slot(ring, slots, number)) + lane
-        while number > oldest and when < found[START * WIDTH]:
+        while number > oldest and when < found[START * shape.width]:
             number -= 1
             found = as_floats(slot(ring, slots, number)) + lane
-        while number < head and when >= found[FINISH * WIDTH]:
+        while number < head and when >= found[FINISH * shape.width]:
             number += 1
             found = as_floats(slot(ring, slots, number)) + lane
         for row in range(SLOT):
-            piece[row * WIDTH + lane] = found[row * WIDTH]
-        piece[SLOT * WIDTH + lane] = number
+            piece[row * shape.width + lane] = found[row * shape.width]
+        piece[SLOT * shape.width + lane] = number
         for power in range(shape.degree + 1):
             row = PIECE + power * shape.taps + tap
-            piece[(PIECE + power) * WIDTH + lane] = found[row * WIDTH]
+            piece[(PIECE + power) * shape.width + lane] = found[row * shape.width]
 
 
 @routine
@@ -174,10 +174,11 @@ def next_kink(
         start = whole(first[lane])
         for number in range(start if start > head - slots else head - slots + 1, head):
             found = as_floats(slot(ring, slots, number)) + lane
-            carried = found[START * WIDTH] + lag[lane]
-            if found[LEVEL * WIDTH] < deepest and carried > after[lane]:
+            carried = found[START * shape.width] + lag[lane]
+            if found[LEVEL * shape.width] < deepest and carried > after[lane]:
                 here = lane_numbers() == lane
-                time, level = where(here, carried, time), where(here, found[LEVEL * WIDTH], level)
+                time = where(here, carried, time)
+                level = where(here, found[LEVEL * shape.width], level)
                 break
     return time, level
 

@@ -14,16 +14,27 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_cast, models, register_model
 
-from sweep_kernels.target import WIDTH
+from sweep_kernels.target import ANY
 
 I32, I64, DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 FUSE = ["contract"]
 
 
+class Packed(ir.VectorType):
+    """An LLVM vector whose constants are not spelt out lane by lane, so that it suits any width."""
+
+    def __init__(self, item: ir.Type) -> None:
+        super().__init__(item, ANY)
+
+    def format_constant(self, values: Any) -> str:
+        (only,) = set(map(str, values))
+        return f"splat ({only})"
+
+
 class Vector(types.Type):
     def __init__(self, name: str, item: Any, llvm: ir.Type, accepts: tuple[type, ...]) -> None:
         super().__init__(name)
-        self.item, self.llvm, self.accepts = item, ir.VectorType(llvm, WIDTH), accepts
+        self.item, self.llvm, self.accepts = item, Packed(llvm), accepts
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, self.accepts) else None
@@ -60,8 +71,8 @@ class _PointerModel(models.PrimitiveModel):
 
 
 def widen(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, I32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(I32, WIDTH)(None))
+    first = builder.insert_element(Packed(value.type)(None), value, I32(0))
+    return builder.shuffle_vector(first, first, Packed(I32)(None))
 
 
 @lower_cast(types.Number, Vector)

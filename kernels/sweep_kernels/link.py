@@ -1,6 +1,6 @@
 """Join a model's generated functions to the routines that they need, and make machine code."""
 
-import dataclasses
+import re
 from collections.abc import Callable, Mapping
 from functools import cache
 from importlib import import_module
@@ -8,12 +8,14 @@ from importlib import import_module
 from llvmlite import binding
 
 from sweep_kernels import abi
-from sweep_kernels.target import INTEGERS, MASK, VECTOR, WIDTH, X86, machine
+from sweep_kernels.target import ANY, INTEGERS, MASK, VECTOR, X86, machine
 
 ENTRY = "sweep_kernel"
 STACK_ROWS = 1024  # more than this goes on the heap: a thread's stack may be small
 
 _TYPES = {"lanes": VECTOR, "bits": INTEGERS, "mask": MASK, "int": "i64", "float": "double"}
+# In a vector's type, in an intrinsic's name, and in the integer that packs a mask.
+_WIDTHS = re.compile(rf"{ANY}(?:(?<=<{ANY})(?= x )|(?<=\.v{ANY})(?=[fip]\d)|(?<=\bi{ANY})\b)")
 
 
 @cache
@@ -50,7 +52,7 @@ def entry(shape: abi.Shape, driver: str) -> str:
             # a choice between a value and an unwritten one as leave to drop the choice.
             lines.append(f"%{name} = alloca [{max(count, 1)} x {VECTOR}]")
             lines.append(f"call void @llvm.memset.p0.i64(ptr %{name}, i8 0, "
-                         f"i64 {count * WIDTH * 8}, i1 false)")  # fmt: skip
+                         f"i64 {count * shape.width * 8}, i1 false)")  # fmt: skip
         lines += [f"%{name}.at = {address(abi.Run, '%s', name)}"]
         lines += [f"store ptr %{name}, ptr %{name}.at"]
         used += count
@@ -81,18 +83,23 @@ declare void @llvm.x86.sse.ldmxcsr(ptr)
 """
 
 
-def translate(symbol: str) -> bytes:
-    """A routine as LLVM bitcode. This is the only step that needs Numba."""
+def translate(symbol: str) -> str:
+    """A routine as LLVM text, for any width. This is the only step that needs Numba."""
     from sweep_kernels import routines
 
     import_module(symbol.rpartition(".")[0])
-    module = _parse(routines.translate(symbol))
+    return routines.translate(symbol)
+
+
+def bitcode(text: str, width: int) -> bytes:
+    """A translated routine, in the form that is quickest to link."""
+    module = _parse(text, width)
     _tidy(module)
     return bytes(module.as_bitcode())
 
 
-def _parse(text: str) -> binding.ModuleRef:
-    module = binding.parse_assembly(text)
+def _parse(text: str, width: int) -> binding.ModuleRef:
+    module = binding.parse_assembly(_WIDTHS.sub(str(width), text))
     module.triple, module.data_layout = binding.get_process_triple(), str(machine().target_data)
     module.verify()
     return module
@@ -123,21 +130,21 @@ def link(
     texts: list[str],
     shape: abi.Shape,
     bindings: Mapping[str, str],
-    fetch: Callable[[str], bytes] = translate,
+    fetch: Callable[[str, int], bytes] = lambda symbol, width: bitcode(translate(symbol), width),
 ) -> binding.ModuleRef:
     """One optimised module from LLVM texts, one of which defines `ENTRY`.
 
     `bindings` names the routine behind each hook that the texts leave undefined. A routine is
     fetched only if a call to it survives the constants in `shape`.
     """
-    constants = dataclasses.asdict(shape).items()
-    module = _parse("\n".join(f"@shape.{name} = constant i64 {n}" for name, n in constants))
+    constants = (f"@shape.{name} = constant i64 {n}" for name, n in vars(shape).items())
+    module = _parse("\n".join(constants), shape.width)
     for text in texts:
-        module.link_in(_parse(text))
+        module.link_in(_parse(text, shape.width))
     while missing := _missing(module):
         for name in missing:
             symbol = bindings[name.removeprefix("hook.")] if name.startswith("hook.") else name
-            part = binding.parse_bitcode(fetch(symbol))
+            part = binding.parse_bitcode(fetch(symbol, shape.width))
             part.get_function(symbol).name = name
             module.link_in(part)
         _tidy(module)

@@ -34,11 +34,11 @@ from sweep_kernels.primitives import (
     where_bits,
 )
 from sweep_kernels.routines import call, primitive, routine, shape, subroutine
-from sweep_kernels.target import WIDTH
+from sweep_kernels.target import ANY
 
 
 def _count(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    return call(builder, f"llvm.ctpop.v{WIDTH}i64", x.type, x)
+    return call(builder, f"llvm.ctpop.v{ANY}i64", x.type, x)
 
 
 @primitive(_count)
@@ -96,7 +96,7 @@ def refill(s: Run) -> Mask:
         values, stride = job.inputs[j], job.strides[j]
         if stride == 0:
             value = splat(values[0])
-        elif stride == 1 and s.taken - first == WIDTH:
+        elif stride == 1 and s.taken - first == shape.width:
             value = as_rows(values + first)[0]
         else:
             value = fetch(values, point * stride, fresh)

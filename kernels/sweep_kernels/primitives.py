@@ -6,15 +6,15 @@ from typing import Any
 from llvmlite import ir
 
 from sweep_kernels.abi import Bits, Floats, Ints, Lanes, Mask, Rows
-from sweep_kernels.lanes import DOUBLE, I32, I64, bits, lanes, widen
+from sweep_kernels.lanes import DOUBLE, I32, I64, Packed, bits, lanes, widen
 from sweep_kernels.routines import call, primitive
-from sweep_kernels.target import WIDTH
+from sweep_kernels.target import ANY
 
-_PACKED = ir.IntType(WIDTH)
+_PACKED = ir.IntType(ANY)
 
 
 def _llvm(name: str) -> Callable[..., Any]:
-    return lambda builder, *args: call(builder, f"llvm.{name}.v{WIDTH}f64", lanes.llvm, *args)
+    return lambda builder, *args: call(builder, f"llvm.{name}.v{ANY}f64", lanes.llvm, *args)
 
 
 fused = _llvm("fmuladd")
@@ -81,7 +81,7 @@ def count_bits(x: int) -> int: ...
 def lowest_bit(x: int) -> int: ...
 
 
-@primitive(lambda b: bits.llvm(list(range(WIDTH))))
+@primitive(lambda b: call(b, f"llvm.stepvector.v{ANY}i64", bits.llvm))
 def lane_numbers() -> Bits: ...
 
 
@@ -108,17 +108,17 @@ def whole(x: float) -> int: ...
 def _addresses(builder: Any, base: Any, index: Any) -> Any:
     offsets = builder.shl(index, widen(builder, I64(3)))
     start = widen(builder, builder.ptrtoint(base, I64))
-    return builder.inttoptr(builder.add(start, offsets), ir.VectorType(DOUBLE.as_pointer(), WIDTH))
+    return builder.inttoptr(builder.add(start, offsets), Packed(DOUBLE.as_pointer()))
 
 
 def _gather(builder: Any, base: Any, index: Any, active: Any) -> Any:
-    name = f"llvm.masked.gather.v{WIDTH}f64.v{WIDTH}p0"
+    name = f"llvm.masked.gather.v{ANY}f64.v{ANY}p0"
     places = _addresses(builder, base, index)
     return call(builder, name, lanes.llvm, places, I32(8), active, lanes.llvm(None))
 
 
 def _scatter(builder: Any, base: Any, index: Any, values: Any, active: Any) -> None:
-    name = f"llvm.masked.scatter.v{WIDTH}f64.v{WIDTH}p0"
+    name = f"llvm.masked.scatter.v{ANY}f64.v{ANY}p0"
     call(builder, name, ir.VoidType(), values, _addresses(builder, base, index), I32(8), active)
 
 
@@ -144,8 +144,8 @@ def poll(flag: Ints) -> int:
     """Read a value that another thread may change."""
 
 
-@primitive(lambda b, n: call(b, "malloc", lanes.llvm.as_pointer(), b.mul(n, I64(8 * WIDTH))))
-def allocate(count: int) -> Rows: ...
+@primitive(lambda b, size: call(b, "malloc", lanes.llvm.as_pointer(), size))
+def allocate(size: int) -> Rows: ...
 
 
 @primitive(lambda b, p: call(b, "free", ir.VoidType(), p))
@@ -184,7 +184,7 @@ def polynomial(*coefficients: float) -> Callable[[Lanes], Lanes]:
     """
 
     def emit(builder: Any, x: Any) -> Any:
-        first, *terms = (lanes.llvm([c] * WIDTH) for c in coefficients)
+        first, *terms = (lanes.llvm([c] * ANY) for c in coefficients)
         power = x
         while len(terms) > 1:
             pairs = [terms[j : j + 2] for j in range(0, len(terms), 2)]

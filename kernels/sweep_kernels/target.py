@@ -29,9 +29,13 @@ def _width() -> int:
 
 FEATURES = _features()
 WIDTH = _width()
-VECTOR = f"<{WIDTH} x double>"
-MASK = f"<{WIDTH} x i1>"
-INTEGERS = f"<{WIDTH} x i64>"
+# With 32 registers, there is room to give each vector two.
+WIDEST = 2 * WIDTH if WIDTH == 8 and "SWEEP_WIDTH" not in os.environ else WIDTH
+
+ANY = 61  # stands for the width in all LLVM text, until `link` gives a kernel its own
+VECTOR = f"<{ANY} x double>"
+MASK = f"<{ANY} x i1>"
+INTEGERS = f"<{ANY} x i64>"
 
 
 def new_machine() -> binding.TargetMachine:

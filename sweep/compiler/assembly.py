@@ -10,7 +10,7 @@ from sweep.compiler.rows import Slot
 from sweep.language.graph import Index, Node, Var
 from sweep_kernels import abi
 from sweep_kernels.link import address
-from sweep_kernels.target import MASK, WIDTH
+from sweep_kernels.target import ANY, MASK
 from sweep_kernels.target import VECTOR as V
 
 Binding = Mapping[Var, str]
@@ -85,7 +85,7 @@ class Assembly:
 
     def widen(self, scalar: str) -> str:
         first = self.emit(f"insertelement {V} poison, double {scalar}, i32 0")
-        return self.emit(f"shufflevector {V} {first}, {V} poison, <{WIDTH} x i32> zeroinitializer")
+        return self.emit(f"shufflevector {V} {first}, {V} poison, <{ANY} x i32> zeroinitializer")
 
     def choose(self, mask: str, yes: str, no: str) -> str:
         return self.emit(f"select {MASK} {mask}, {V} {yes}, {V} {no}")

@@ -36,7 +36,7 @@ def _toolchain() -> bytes:
     for path in sorted(Path(sweep_kernels.__file__).parent.glob("*.py")):
         digest.update(path.read_bytes())
     versions = metadata.version("numba"), llvmlite.__version__
-    digest.update(repr((versions, target.CPU, target.FEATURES, target.WIDTH)).encode())
+    digest.update(repr((versions, target.CPU, target.FEATURES)).encode())
     return digest.digest()
 
 
@@ -68,8 +68,13 @@ def _stored(name: str, build: Callable[[], bytes]) -> bytes:
 
 
 @cache
-def _routine(symbol: str) -> bytes:
-    return _stored(f"{_key(symbol)}.bc", lambda: link.translate(symbol))
+def _translated(symbol: str) -> str:
+    return _stored(f"{_key(symbol)}.ll", lambda: link.translate(symbol).encode()).decode()
+
+
+@cache
+def _routine(symbol: str, width: int) -> bytes:
+    return _stored(f"{_key(symbol)}-{width}.bc", lambda: link.bitcode(_translated(symbol), width))
 
 
 def native(text: str, shape: abi.Shape, bindings: Mapping[str, str]) -> Native:

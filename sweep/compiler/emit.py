@@ -11,7 +11,7 @@ from sweep.compiler.rows import MEMBER, PLACE, Slot
 from sweep.language import graph
 from sweep.language.graph import Node, Var
 from sweep.language.system import Array
-from sweep_kernels.target import MASK, WIDTH
+from sweep_kernels.target import ANY, MASK
 from sweep_kernels.target import VECTOR as V
 
 _BUFFERS = {"fixed": "fixed", "held": "held", "tap": "past", "drift": "drift", "param": "given"}
@@ -154,7 +154,7 @@ class Function(Assembly):
             )
         a, b = (self.value(arg, binding) for arg in term.args)
         a = self.emit(f"fneg {V} {a}") if negative else a
-        return self.call(f"llvm.fmuladd.v{WIDTH}f64", a, b, total)
+        return self.call(f"llvm.fmuladd.v{ANY}f64", a, b, total)
 
     def leaf(self, node: Node, binding: Binding) -> str:
         name, indices = node.data
@@ -184,7 +184,7 @@ class Function(Assembly):
         if op in _INSTRUCTIONS:
             return self.emit(f"{_INSTRUCTIONS[op]} {V} {args[0]}, {args[1]}")
         if op in _INTRINSICS:
-            return self.call(f"llvm.{_INTRINSICS[op]}.v{WIDTH}f64", *args)
+            return self.call(f"llvm.{_INTRINSICS[op]}.v{ANY}f64", *args)
         if op in _COMPARISONS:
             holds = self.emit(f"fcmp {_COMPARISONS[op]} {V} {args[0]}, {args[1]}")
             return self.choose(holds, constant(1), constant(0))
@@ -238,7 +238,7 @@ class Function(Assembly):
         if written.op != "const" or abs(written.data) > 16 or (2 * written.data) % 1 != 0:
             return self.call("sweep_kernels.maths.power", base, exponent)
         whole, half = divmod(abs(written.data), 1)
-        result = self.call(f"llvm.sqrt.v{WIDTH}f64", base) if half else constant(1)
+        result = self.call(f"llvm.sqrt.v{ANY}f64", base) if half else constant(1)
         for bit in f"{int(whole):b}"[::-1]:
             result = self.emit(f"fmul {V} {result}, {base}") if bit == "1" else result
             base = self.emit(f"fmul {V} {base}, {base}")

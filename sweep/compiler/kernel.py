@@ -18,7 +18,6 @@ from sweep.language.graph import Node
 from sweep.language.system import System
 from sweep_kernels import abi, link
 from sweep_kernels.native import Job, Native
-from sweep_kernels.target import WIDTH
 
 Values = NDArray[np.float64]
 
@@ -77,7 +76,7 @@ class Kernel:
         self, system: System, wanted: tuple[Node, ...], method: str, shared: frozenset[str]
     ) -> None:
         self.program = generate(system, wanted, method, shared)
-        self.work = link.heap_rows(self.program.shape) * WIDTH
+        self.work = link.heap_rows(self.program.shape) * self.program.shape.width
         limit = psutil.virtual_memory().total // 4 if self.work else 0
         if 8 * self.work > limit:
             raise MemoryError(
@@ -118,7 +117,7 @@ class Kernel:
         times = np.append(times, np.inf)
         series = np.empty((shape.series, points, len(times) - 1))
         summaries = np.empty((shape.finals + 2 * shape.peaks + shape.crossings + 1, points))
-        work, flag = np.zeros(self.work + WIDTH), cancel.get(np.zeros(1, np.int64))
+        work, flag = np.zeros(self.work + 8), cancel.get(np.zeros(1, np.int64))
         table = _address(pointers)
         self.native(
             Job(
@@ -131,7 +130,7 @@ class Kernel:
                 series=_address(series),
                 summaries=_address(summaries),
                 status=_address(summaries[-1]),
-                work=-(-_address(work) // (8 * WIDTH)) * 8 * WIDTH,
+                work=-(-_address(work) // 64) * 64,
                 cancel=_address(flag),
                 **vars(settings),
             )

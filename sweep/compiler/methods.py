@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from sweep.compiler.switches import Guarded
+from sweep_kernels.abi import Shape
 from sweep_kernels.tableaus import TABLEAUS
+from sweep_kernels.target import WIDEST, WIDTH
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,14 @@ class Method:
     whole: bool = False  # it moves whole people
     sizes: Mapping[str, int] = field(default_factory=dict)  # fields of the kernel's `Shape`
     bindings: Mapping[str, str] = field(default_factory=dict)
+
+    def width(self, shape: Shape) -> int:
+        """Small models leave the CPU waiting on each result, unless two registers take turns.
+
+        That does not pay where lanes are often served one by one, or with many stages to hold.
+        """
+        uneven = shape.taps or shape.implicit or (self.whole and not self.stepwise)
+        return WIDEST if shape.states < 16 and shape.stages <= 7 and not uneven else WIDTH
 
 
 def _continuous(prefix: str, **sizes: int) -> Method:

@@ -208,6 +208,7 @@ class Generator:
         function.finish("jacobian")
         rows = sum(math.prod(slot.shape) for slot in given.values())
         shape = replace(shape, given=rows, temporaries=module.temporaries)
+        shape = replace(shape, width=self.method.width(shape))
         numbers = [f"double {hexadecimal(x)}" for x in nodes.table(shape.nodes)]
         text = "\n".join(
             [

@@ -11,7 +11,7 @@ import psutil
 from sweep.execution import blocks, filling, threads
 from sweep.execution.options import whole_number
 from sweep.execution.study import Arrays, Study
-from sweep_kernels.target import WIDTH
+from sweep_kernels.target import WIDEST
 
 SAMPLE_SECONDS = 0.004
 CHUNK_SECONDS = 2.0  # the most that a killed worker should lose
@@ -33,8 +33,8 @@ class Estimate:
 def sample(study: Study, seconds: float = SAMPLE_SECONDS) -> tuple[float, Arrays]:
     """The time for each point, and the results, from scattered points that take about so long."""
     study.prepare()
-    size, count, random = study.grid.size, WIDTH, np.random.default_rng(0)
-    most, again = min(size, max(WIDTH, filling.longest_block(study))), True
+    size, count, random = study.grid.size, WIDEST, np.random.default_rng(0)
+    most, again = min(size, max(WIDEST, filling.longest_block(study))), True
     while True:
         count = min(count, most)
         points = np.sort(random.integers(0, size, count)) if count < size else np.arange(size)
@@ -56,18 +56,18 @@ def estimate(study: Study, workers: int | None = None) -> Estimate:
     study.prepare()
     each, _ = threads.aside(lambda: sample(study, 0.05))
     size = study.grid.size
-    busy = min(workers, threads.cores(), -(-size // WIDTH))
+    busy = min(workers, threads.cores(), -(-size // WIDEST))
     return Estimate(size, size * study.output_bytes(), each * size / busy)
 
 
 def chunk_shape(study: Study, workers: int) -> tuple[int, ...]:
     """The block of points that is one task, and one file of each variable."""
     size, each = study.grid.size, study.output_bytes()
-    points: float = WIDTH
-    if size > 2 * WIDTH:
+    points: float = WIDEST
+    if size > 2 * WIDEST:
         seconds, _ = sample(study)
         shared = max(size / (16 * workers), QUICKEST_CHUNK / seconds)
-        points = max(WIDTH, min(shared, CHUNK_SECONDS / seconds))
+        points = max(WIDEST, min(shared, CHUNK_SECONDS / seconds))
     points = min(points, CHUNK_BYTES / each * min(len(study.variables), 4))
     points = min(max(points, size / MANY_CHUNKS), MOST_CHUNK_BYTES / each)
     return blocks.box_of(study.grid.sizes, max(1, int(points)))

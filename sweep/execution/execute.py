@@ -13,7 +13,7 @@ from sweep.execution.grid import Block
 from sweep.execution.options import whole_number
 from sweep.execution.progress import progress_bar
 from sweep.execution.study import Arrays, Study
-from sweep_kernels.target import WIDTH
+from sweep_kernels.target import WIDEST
 
 
 def execute(
@@ -74,7 +74,7 @@ def _in_memory(study: Study, client: Any, workers: int, progress: bool | None) -
         if client is not None:
             _gather(study, arrays, client, workers, advance)
         else:
-            workers = min(workers, -(-grid.size // WIDTH))
+            workers = min(workers, -(-grid.size // WIDEST))
             work = filling.Filling(study, grid.whole(), arrays, advance, workers).work
             if workers == 1:
                 threads.aside(lambda: (study.assess(), work()))  # type: ignore[func-returns-value]

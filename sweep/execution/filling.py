@@ -10,11 +10,11 @@ import numpy as np
 from sweep.execution import blocks, threads
 from sweep.execution.grid import Block, Selection
 from sweep.execution.study import Arrays, Study
-from sweep_kernels.target import WIDTH
+from sweep_kernels.target import WIDEST
 
 BLOCK_BYTES = 2**24
 BLOCK_POINTS = 2**15
-FEW = 32 * WIDTH
+FEW = 32 * WIDEST
 SHORTEST, LONGEST = 0.004, 0.1  # seconds: worth a call from Python, yet often enough for the bar
 
 Advance = Callable[[int], None]
@@ -43,7 +43,7 @@ class Filling:
         self.study, self.region, self.arrays = study, region, arrays
         self.advance, self.workers = advance, workers
         self.shape, self.size = blocks.shape_of(region), study.grid.count(region)
-        self.most = max(WIDTH, longest_block(study)) if self.size > WIDTH else WIDTH
+        self.most = max(WIDEST, longest_block(study)) if self.size > WIDEST else WIDEST
         self.taken, self.lock = 0, threading.Lock()
 
     def _take(self, wanted: float, least: float) -> Selection | None:
@@ -53,7 +53,7 @@ class Filling:
             if self.workers > 1:
                 # Blocks shrink towards the end, so that the threads finish together.
                 wanted = min(wanted, max(least, (self.size - self.taken) / (2 * self.workers)))
-            points = max(WIDTH, int(min(wanted, self.most)) // WIDTH * WIDTH)
+            points = max(WIDEST, int(min(wanted, self.most)) // WIDEST * WIDEST)
             part: Selection = blocks.run_from(self.shape, self.taken, points)
             stop = min(self.taken + points, self.size)
             if points <= FEW and self.taken + self.study.grid.count(part) < stop:
@@ -74,7 +74,7 @@ class Filling:
             self.arrays[name][where] = values
 
     def work(self) -> None:
-        rate, wanted = 0.0, float(WIDTH)
+        rate, wanted = 0.0, float(WIDEST)
         while (part := self._take(wanted, rate * SHORTEST)) is not None:
             threads.stop_if_cancelled()
             started, points = time.perf_counter(), self.study.grid.count(part)
