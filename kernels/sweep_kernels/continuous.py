@@ -204,10 +204,8 @@ def cruise(s: Run) -> None:
     for _ in range(whole(count)):
         s.reach = s.pace * dt
         s.h = fma(-1.0, s.t, s.reach)  # not a subtraction, which might fuse with the product
-        hooks.attempt(s)
-        flag_negative(s, s.live, s.next, 10.0 * s.job.rtol)
-        for i in range(shape.states):
-            s.y[i], s.k[i] = s.next[i], s.k[shape.states + i]
+        hooks.stride(s)
+        flag_negative(s, s.live, s.y, 10.0 * s.job.rtol)
         s.t, s.pace, s.steps = s.reach, s.pace + 1.0, s.steps + 1.0
 
 

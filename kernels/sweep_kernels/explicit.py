@@ -1,4 +1,4 @@
-"""The `attempt` and `interpolate` hooks of each tableau, as `<name>_attempt` and so on."""
+"""The `attempt`, `stride` and `interpolate` hooks of each tableau, as `<name>_attempt` and so on."""
 
 from typing import Any
 
@@ -26,6 +26,10 @@ def _define(name: str, tableau: Tableau) -> None:
             h, k = get(builder, s, "h"), get(builder, s, "k")
             combine(builder, get(builder, s, out), None, h, k, placed(row))
 
+    def emit_in_place(builder: Any, s: Any) -> None:
+        for i, row in enumerate(tableau.stages, 1):
+            stage(builder, s, "y" if i == last else "trial", placed(row), blocks[i % last])
+
     def emit_curve(builder: Any, s: Any) -> None:
         for i, row in enumerate(tableau.extra, last + 1):
             stage(builder, s, "error", placed(row), blocks[i])
@@ -35,6 +39,9 @@ def _define(name: str, tableau: Tableau) -> None:
 
     @primitive(emit_step)
     def step(s: Run) -> None: ...
+
+    @primitive(emit_in_place)
+    def step_in_place(s: Run) -> None: ...
 
     @primitive(emit_curve)
     def powers(s: Run) -> None: ...
@@ -50,12 +57,15 @@ def _define(name: str, tableau: Tableau) -> None:
             error *= error / sqrt(error * error + 0.01 * rough * rough + 1e-290)
         return error
 
+    def stride(s: Run) -> None:
+        step_in_place(s)
+
     def interpolate(s: Run) -> None:
         powers(s)
         for i in range(shape.states):
             s.curve[i] = s.y[i]
 
-    for function in (attempt, interpolate):
+    for function in (attempt, stride, interpolate):
         function.__name__ = f"{name}_{function.__name__}"
         routine(function)
 

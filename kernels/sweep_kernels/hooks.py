@@ -97,6 +97,11 @@ def attempt(s: Run) -> Lanes:
 
 
 @hook
+def stride(s: Run) -> None:
+    """`attempt`, in place, for a step that is sure to be accepted in every lane."""
+
+
+@hook
 def interpolate(s: Run) -> None:
     """Write `curve` for the step just tried."""
 

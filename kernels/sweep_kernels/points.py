@@ -18,6 +18,7 @@ from sweep_kernels.abi import (
     Run,
 )
 from sweep_kernels.primitives import (
+    as_bits,
     as_rows,
     count_bits,
     fabs,
@@ -68,10 +69,10 @@ def require_finite(s: Run, lanes: Mask, y: Rows) -> None:
 @routine
 def flag_negative(s: Run, lanes: Mask, y: Rows, slack: float) -> None:
     """Flag compartments below zero by more than `slack` of the largest that they have been."""
-    lowest = splat(0.0)
+    signs = as_bits(0.0)  # LLVM may reorder a chain of `|`, but not one of minima
     for i in range(shape.compartments):
-        lowest = smaller(lowest, y[i])
-    if rarely(lanes & (lowest < 0.0)):
+        signs |= as_bits(y[i])
+    if rarely(lanes & (signs < 0)):
         allowed = larger(s.negligible, 10.0 * s.job.atol)
         for i in range(shape.compartments):
             below = y[i] < -(slack * larger(s.size[i], s.y[i]) + allowed)

@@ -41,13 +41,17 @@ class Function(Assembly):
             self.store(pointer, self.choose(mask, value, self.load(pointer)) if mask else value)
 
     def assign_all(self, base: str, arrays: Sequence[Array]) -> None:
-        """One after the other. Plain values are all read before any is written."""
-        for array in arrays:
-            self.ready(array.value)
+        """Side by side in memory. Arrays over the same strata share a loop, and so their terms."""
+        groups: dict[tuple[Var, ...], list[tuple[Slot, Node]]] = {}
         offset = 0
         for array in arrays:
-            self.assign(base, offset, array)
+            self.ready(array.value)
+            groups.setdefault(array.indices, []).append((Slot(offset, array.shape), array.value))
             offset += array.size
+        for indices, group in groups.items():
+            for binding in self.cells(indices):
+                for slot, value in [(slot, self.value(node, binding)) for slot, node in group]:
+                    self.store(self.element(base, slot, indices, binding), value)
 
     def extreme(self, arrays: Sequence[Array], start: float, comparison: str) -> str:
         """The least ("olt") or greatest ("ogt") of all the values that are not NaN."""

@@ -29,12 +29,13 @@ class Method:
 
 
 def _continuous(prefix: str, **sizes: int) -> Method:
+    hooks = ["attempt", "interpolate", *([] if sizes["adaptive"] else ["stride"])]
     return Method(
         "sweep_kernels.continuous.integrate",
         guarded="all" if sizes["adaptive"] else "time",
         continuous=True,
         sizes=sizes,
-        bindings={hook: f"sweep_kernels.{prefix}{hook}" for hook in ("attempt", "interpolate")},
+        bindings={hook: f"sweep_kernels.{prefix}{hook}" for hook in hooks},
     )
 
 
