@@ -127,6 +127,12 @@ MISTAKES = [
     ("y = x(t - x)", "the lag of `x` depends on the state `x`"),
     ("y = x(t - sin(t))", "`t - lag`"),
     ("y = x(t - floor(t))", "depends on time"),
+    ("f = 2*x(t - 1)\ny = f/f(0)", "`f` holds a delay, so `f(0)` looks back at `x` before t = 0"),
+    ("f = x(t - 1)\ng = f + x\ny' = 1\ny(0) = g(0)", "it is `x(0)`, unless a line `x(t<0) = ...`"),
+    ("y' = 1\ny(0) = x(t - 1)", "this initial value looks back at `x`"),
+    ("y' = 1\ny(t<0) = x(t - 1)", "this history looks back at `x`"),
+    ("tau = 1\ny = x(-tau)", "as the history gives it"),
+    ("y' = -x   (2.1)", "put `#` before an equation's number"),
     ("y = 2x", "write `*`"),
     ("y = (1 + 2)(3)", "write `*`"),
     ("y = (1 + 2", "never closed"),
@@ -185,6 +191,19 @@ def test_a_mistake_says_how_to_mend_it(text, message):
         sweep.Model(text + STATE)
     assert message in str(caught.value)
     assert "line" in str(caught.value) and str(caught.value).endswith("^")
+
+
+@pytest.mark.parametrize(
+    ("keep", "message"),
+    [
+        ("f(0)", "`f` holds a delay"),
+        ("x(100)", "keep `x` and list that output time"),
+    ],
+)
+def test_a_mistake_in_keep_says_how_to_mend_it(keep, message):
+    with pytest.raises(sweep.ModelError) as caught:
+        sweep.run(sweep.Model("f = x(t - 1)" + STATE), time=1, keep={"y": keep})
+    assert message in str(caught.value)
 
 
 def test_a_mistake_shows_its_line_and_marks_the_place():

@@ -9,7 +9,7 @@ from sweep.errors import ModelError, Place, suggest
 from sweep.language import graph
 from sweep.language.graph import ONE, VARYING, ZERO, Node, T, Var, apply, select
 from sweep.language.lines import Joiner, require_bound
-from sweep.language.scope import Scope, at_start, day
+from sweep.language.scope import Scope, at_start, day, require_present
 from sweep.language.strata import Strata
 from sweep.language.syntax import Clause, Syntax, Term, Transfer
 from sweep.language.system import Array, Flow, Label, Part, Pulse, System, initial_name
@@ -157,7 +157,8 @@ class Checker:
 
     def _initial(self, clause: Clause, term: Term) -> Node:
         node = self.scope.read(term)
-        for state in graph.names([node], "state", "past"):
+        require_present(node, "with its delay, this initial value", term.place)
+        for state in graph.names([node], "state"):
             message = f"an initial value cannot use the state `{state}`; write `{state}(0)`"
             raise ModelError(message, term.place)
         if any(n.op == "draw" for n in graph.walk([node])):
@@ -166,7 +167,8 @@ class Checker:
 
     def _history(self, clause: Clause, term: Term) -> Node:
         node = self.scope.read(term)
-        for state in graph.names([node], "state", "past"):
+        require_present(node, "with its delay, this history", term.place)
+        for state in graph.names([node], "state"):
             message = f"a history may use `t` and `{state}(0)`, but not the state `{state}`"
             raise ModelError(message, term.place)
         return node

@@ -41,6 +41,16 @@ def at_start(root: Node) -> Node:
     return graph.rewriter(rule)(root)
 
 
+def require_present(node: Node, what: str, place: Place) -> None:
+    """At t = 0 a delayed state is its history, which is not known until all else is read."""
+    for state in graph.names([node], "past"):
+        raise ModelError(
+            f"{what} looks back at `{state}` before t = 0; write that value out: it is "
+            f"`{state}(0)`, unless a line `{state}(t<0) = ...` gives a history",
+            place,
+        )
+
+
 @dataclass
 class Scope:
     """The names that an expression can use. `keeping` allows summaries and bare indexed names."""
@@ -176,15 +186,14 @@ class Scope:
         name = term.value
         when = self.read(term.args[0]) if len(term.args) == 1 and not term.keywords else ONE
         if when is ZERO:
+            require_present(node, f"`{name}` holds a delay, so `{name}(0)`", term.place)
             node = at_start(node)
             self._constant(node, f"`{name}(0)`", term.place)
             return node
         slope = calculus.derivative(when, lambda leaf: ONE if leaf is T else None)
         if slope is not ONE:
-            raise ModelError(
-                f"brackets after `{name}` hold `0` or `t - lag`; write `{name}*(...)` to multiply",
-                term.place,
-            )
+            message = f"brackets after `{name}` hold `0` or `t - lag`; "
+            raise ModelError(message + self._instead(term, node), term.place)
         line = calculus.affine(when)
         lag = -line[1] if line else when
         lag_text = f"the lag of `{name}`"
@@ -201,6 +210,18 @@ class Scope:
             message = f"written out, this is over the limit of {MAX_NODES:,} operations"
             raise ModelError(message, term.place)
         return node
+
+    def _instead(self, term: Term, node: Node) -> str:
+        """What brackets that hold no time of ours were meant for. A wrong `*` would go unseen."""
+        name, inside = term.value, term.args[0]
+        product = f"write `{name}*(...)` to multiply"
+        if node.flags & VARYING and self.keeping and inside.kind in ("number", "name", "text"):
+            return f"for one time, keep `{name}` and list that output time, or {product}"
+        if node.flags & VARYING and inside.kind == "sign":
+            return f"write a value from before t = 0 out, as the history gives it, or {product}"
+        if inside.kind == "number" and not self.keeping:
+            return f"put `#` before an equation's number, or {product}"
+        return product
 
     def _function(self, term: Term) -> Node:
         name, count = term.value, len(term.args)
