@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextvars
 import difflib
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -55,10 +56,24 @@ def warn(message: str) -> None:
     warnings.warn(message, SweepWarning, stacklevel=level)
 
 
+def _spelled(name: str) -> str:
+    """As on a keyboard with no Greek, and without underscores: `β_h` is `betah`."""
+
+    def letter(character: str) -> str:
+        words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()
+        if words[:1] != ["GREEK"] or words[-2:-1] != ["LETTER"]:
+            return character
+        return words[-1].title() if character.isupper() else words[-1].lower()
+
+    return (name if name.isascii() else "".join(map(letter, name))).replace("_", "")
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """The end of a message that offers the nearest known name, or nothing."""
     known = list(known)
-    close = [k for k in known if k.lower() == name.lower()] or difflib.get_close_matches(
-        name, known
+    close = (
+        [k for k in known if _spelled(k) == _spelled(name)]
+        or [k for k in known if _spelled(k).lower() == _spelled(name).lower()]
+        or difflib.get_close_matches(name, known)
     )
     return f"; did you mean `{close[0]}`?" if close else ""

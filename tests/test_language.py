@@ -120,6 +120,15 @@ def test_a_date_is_a_time():
 
 MISTAKES = [
     ("gamma = 1\ny = gama", "unknown name `gama`; did you mean `gamma`?"),
+    ("y = gama\ngamma = 1", "did you mean `gamma`?"),
+    ("β = 1\nS' = -βSx", "did you mean `β*S*x`"),
+    ("mu = 1\nmu_h = 1\nS_h' = -mu_hS_h", "did you mean `mu_h*S_h`"),
+    ("β_h = 1\nβ_v = 1\ny = beta_v", "did you mean `β_v`?"),
+    ("Λ = 1\nλ = 1\ny = lambda", "did you mean `λ`?"),
+    ("lambda = 1\nLambda = 1\ny = Λ", "did you mean `Lambda`?"),
+    ("y = 0.2/day", "numbers have no units"),
+    ("y = ifelse(t > 3, 1, 0)", "`x if condition else y`"),
+    ("y = erf(t)", "the functions are exp, log"),
     ("beta = 1\nrho = 1\ny = beta(1 - rho)", "write `beta*(...)`"),
     ("y = x(2)", "`0` or `t - lag`"),
     ("y = x(2*t)", "`0` or `t - lag`"),
@@ -197,6 +206,8 @@ def test_a_mistake_says_how_to_mend_it(text, message):
     ("keep", "message"),
     [
         ("f(0)", "`f` holds a delay"),
+        ("R0", "write `Rc`"),
+        ("mean(x)", "write `integral(x)/final(t)`"),
         ("x(100)", "keep `x` and list that output time"),
     ],
 )
@@ -204,6 +215,15 @@ def test_a_mistake_in_keep_says_how_to_mend_it(keep, message):
     with pytest.raises(sweep.ModelError) as caught:
         sweep.run(sweep.Model("f = x(t - 1)" + STATE), time=1, keep={"y": keep})
     assert message in str(caught.value)
+
+
+def test_the_advice_for_a_mean_gives_the_mean():
+    assert values("", "integral(x)/final(t)") == pytest.approx([0.5])
+
+
+def test_a_parameter_in_greek_is_found_from_its_spelling():
+    with pytest.raises(ValueError, match="did you mean `τ`"):
+        sweep.run(sweep.Model("τ = 1\nx' = τ"), {"tau": 2}, time=1)
 
 
 def test_a_mistake_shows_its_line_and_marks_the_place():

@@ -57,7 +57,7 @@ class Checker:
         self.series: dict[str, tuple[Var, ...]] = {}
         self.streams = 0
         start = day(syntax.start.value, syntax.start.place) if syntax.start else None
-        self.scope = Scope(self.strata, self._states(), start)
+        self.scope = Scope(self.strata, self._states(), start, names=tuple(self.definitions))
         self._join = Joiner(self.scope, syntax.initials)
         self.lent = self._join.lent
         self.system = self._system()

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import reduce
 
-from sweep.errors import ModelError, Place, suggest
+from sweep.errors import ModelError, Place
 from sweep.language import calculus, graph, schedules
 from sweep.language.graph import ONE, VARYING, ZERO, Index, Node, T, Var, apply, select
+from sweep.language.hints import for_unknown
 from sweep.language.strata import Strata
 from sweep.language.syntax import Term
 from sweep.language.system import Array, Check, initial_name
@@ -20,7 +21,6 @@ MAX_SUMS = 8
 _UNARY = ("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "tanh", "floor")
 _FUNCTIONS = (*_UNARY, "min", "max", "mod", "sum", "steps", "linear")
 _KEPT = (*graph.SUMMARIES, "cumulative", "rise")
-_ALIASES = {"ln": "log(x)", "pow": "x^y", "ceil": "-floor(-x)", "e": "exp(x)"}
 
 
 def day(text: str, place: Place | None = None) -> datetime.date:
@@ -59,6 +59,7 @@ class Scope:
     states: dict[str, tuple[Var, ...]]
     start: datetime.date | None
     values: dict[str, Array] = field(default_factory=dict)
+    names: tuple[str, ...] = ()  # every definition, read yet or not
     checks: list[Check] = field(default_factory=list)
     keeping: bool = False
     bound: frozenset[Var] = frozenset()  # the indices of the statement being read
@@ -154,9 +155,8 @@ class Scope:
             return self._own(term, Array((), simple[name]))
         if name in _FUNCTIONS or (self.keeping and name in _KEPT):
             raise ModelError(f"`{name}` is a function; write `{name}(...)`", term.place)
-        known = [*self.states, *self.values, *simple, *_FUNCTIONS, *(_KEPT * self.keeping)]
-        hint = f"; write `{_ALIASES[name]}`" if name in _ALIASES else suggest(name, known)
-        hint = hint or f"; define it in the model, as in `{name} = 1`"
+        functions = [*_FUNCTIONS, *(_KEPT * self.keeping)]
+        hint = for_unknown(term, [*self.states, *self.names, *simple], functions, self.keeping)
         raise ModelError(f"unknown name `{name}`{hint}", term.place)
 
     def _index_value(self, term: Term) -> Node:
