@@ -67,6 +67,8 @@ def test_expressions_mean_the_same_in_a_kernel():
     ("text", "expected"),
     [
         ("y = 5 − 2 – 1", 2),
+        ("y = 1–0.25", 0.75),
+        ("y = 1−3", -2),
         ("y = 2 × 3 · 4 ⋅ 5 ÷ 6", 20),
         ("I = 3\nI2 = 100\ny = I²", 9),
         ("y = 2 × 10⁻³", 0.002),
@@ -142,6 +144,21 @@ MISTAKES = [
     ("y' = 1\ny(t<0) = x(t - 1)", "this history looks back at `x`"),
     ("tau = 1\ny = x(-tau)", "as the history gives it"),
     ("y' = -x   (2.1)", "put `#` before an equation's number"),
+    ("y = 0.1–0.5", "this is a range"),
+    ("y = 0.2 per day", "numbers have no units"),
+    ("y = 5 days", "numbers have no units"),
+    ("y = 1/5.2 (assumed)", "put `#` before a remark"),
+    ("y' = -(1 + x)   (3)", "an equation's number"),
+    ("y = 2 for t < 0", "`I(t<0) = ...`"),
+    ("y' = -y,", "a comma cannot stand here; remove it"),
+    ("a = 1, b = 2", "give each part a line"),
+    ("y' = -y.", "remove a full stop"),
+    ("y = 1 -\n2", "open a bracket"),
+    ("f(x) = x/(1 + x)", "write `f = ...`"),
+    ("S -> I -> R: 1", "a line of its own"),
+    ("S -> 0: 1", "leave a side empty"),
+    ("a: 0.1", "write `a = ...`"),
+    ("R' = Rt", "belongs in `keep`"),
     ("y = 2x", "write `*`"),
     ("y = (1 + 2)(3)", "write `*`"),
     ("y = (1 + 2", "never closed"),
@@ -215,6 +232,12 @@ def test_a_mistake_in_keep_says_how_to_mend_it(keep, message):
     with pytest.raises(sweep.ModelError) as caught:
         sweep.run(sweep.Model("f = x(t - 1)" + STATE), time=1, keep={"y": keep})
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize("rate", ["dS", "dSdt", "dS_dt", "Ṡ"])
+def test_a_rate_named_as_in_a_script_is_told_its_form(rate):
+    with pytest.raises(sweep.ModelError, match="line 3: .* write `S' = ...`"):
+        sweep.Model(f"delta = 1\nS(0) = 1\n{rate} = -delta*S")
 
 
 def test_the_advice_for_a_mean_gives_the_mean():

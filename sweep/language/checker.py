@@ -1,6 +1,8 @@
 """Turn a model's statements into a `System`."""
 
 import graphlib
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -36,6 +38,12 @@ def _in_order(needs: Mapping[str, Iterable[str]], places: Mapping[str, Place]) -
         raise ModelError(message, next(places[n] for n in circle if n in places)) from None
 
 
+def _differentiated(name: str) -> str:
+    """The `S` in `dS`, `dSdt`, `dS_dt` or `Ṡ`, as scripts and papers name a rate of change."""
+    found = re.fullmatch("d(.+?)(?:_?dt)?|(.+)\u0307(.*)", unicodedata.normalize("NFD", name))
+    return "".join(filter(None, found.groups())) if found else ""
+
+
 class Checker:
     """`labels` fills indices that have none. `series` and `fixed` name what the user supplies:
     parameters that vary in time, and random variables that are set instead of drawn."""
@@ -68,6 +76,12 @@ class Checker:
         pulsed = [term for f in syntax.pulses for _, term in (*f.sources, *f.targets)]
         written = [clause.target for clause in syntax.equations]
         if not flowing + written + pulsed:
+            values = (clause.value for clause in syntax.definitions)
+            used = {term.value for value in values for term in value.walk() if term.kind == "name"}
+            for name in self.definitions:
+                if (state := _differentiated(name)) in used and state not in self.definitions:
+                    message = f"the model has no state; for an equation, write `{state}' = ...`"
+                    raise ModelError(message, self.places[name])
             raise ModelError("the model has no state; add an equation `x' = ...` or a flow")
         uses: dict[str, list[Term]] = {}
         for term in sorted(flowing + written + pulsed, key=lambda term: term.place.line):

@@ -43,6 +43,8 @@ def for_unknown(term: Term, known: Sequence[str], functions: Sequence[str], keep
     name = term.value
     if alias := (_ALIASES | _KEPT_ALIASES if keeping else _ALIASES).get(name):
         return f"; write `{alias}`"
+    if name in ("Rc", "Rt"):
+        return "; the derived one belongs in `keep`, so define your own here"
     if name in UNITS:
         return f"; {NO_UNITS}, or define it, as in `{name} = 1`"
     close = suggest(name, [*known, *functions])

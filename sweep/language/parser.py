@@ -79,11 +79,25 @@ class _StatementParser(TermParser):
                 if not (self.accept("<") or self.accept("<=")):
                     self.fail("`t<0`")
             if self.token.kind != "number" or float(self.token.text) != 0:
-                self.fail("`0` for an initial value or `t<0` for a history")
+                formula = f". A formula takes no arguments: write `{target.value} = ...`"
+                wanted = "`0` for an initial value or `t<0` for a history"
+                self.fail(wanted, formula * (self.token.kind == "name"))
             self.take()
             self.expect(")")
         self.expect("=")
+        self._refuse_range()
         clauses.append(Clause(target, self.expression()))
+
+    def _refuse_range(self) -> None:
+        """A table's `0.1–0.5` would pass as a subtraction, since an en dash is read as minus."""
+        rest = self.tokens[self.position :]
+        if [token.kind for token in rest] != ["number", "symbol", "number", "end"]:
+            return
+        low, dash, high, _ = rest
+        place = dash.place
+        if place.text[place.start] == "–" and float(low.text) < float(high.text):
+            message = "this is a range; give one value here and sweep it, or write `-` to subtract"
+            raise ModelError(message, place)
 
     def _side(self, closer: str) -> tuple[tuple[float, Term], ...]:
         side: list[tuple[float, Term]] = []
@@ -91,12 +105,13 @@ class _StatementParser(TermParser):
             count = 1.0
             if self.token.kind == "number":
                 if not 0 < (count := float(self.token.text)) < math.inf:
-                    self.fail("a count above 0")
+                    self.fail("a count above 0", ". For births and deaths, leave a side empty")
                 self.take()
                 self.expect("*")
             side.append((count, self.name("a compartment")))
         if not self.accept(closer):
-            self.fail(f"`{closer}`, as in `S -> I: rate`")
+            chained = ". Each flow has a line of its own" * self.sees("->", "<")
+            self.fail(f"`{closer}`, as in `S -> I: rate`", chained)
         return tuple(side)
 
     def _transfer(self) -> Transfer:
@@ -144,7 +159,8 @@ class _StatementParser(TermParser):
         if heading == "disease" and self.accept("-"):
             heading += "-" + self.take().text
         if heading not in _HEADINGS:
-            hint = suggest(heading, _HEADINGS) or f"; the headings are {', '.join(_HEADINGS)}"
+            hint = suggest(heading, _HEADINGS) if len(heading) > 2 else ""
+            hint = hint or f"; write `{heading} = ...`, or one of {', '.join(_HEADINGS)}"
             raise ModelError(f"unknown heading `{heading}`{hint}", first.place)
         self.expect(":")
         if heading == "infected":

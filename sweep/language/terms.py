@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NoReturn, TypeVar
 
 from sweep.errors import ModelError
+from sweep.language.hints import NO_UNITS, UNITS
 from sweep.language.syntax import Subscript, Term
 from sweep.language.tokens import Token, statements
 
@@ -36,9 +37,9 @@ class TermParser:
     def accept(self, text: str) -> bool:
         return self.sees(text) and bool(self.take())
 
-    def fail(self, wanted: str) -> NoReturn:
+    def fail(self, wanted: str, remedy: str = "") -> NoReturn:
         found = "the end of the line" if self.token.kind == "end" else f"`{self.token.text}`"
-        raise ModelError(f"expected {wanted}, but found {found}", self.token.place)
+        raise ModelError(f"expected {wanted}, but found {found}{remedy}", self.token.place)
 
     def expect(self, text: str) -> None:
         if not self.accept(text):
@@ -50,6 +51,10 @@ class TermParser:
         if self.sees(",") and self.tokens[self.position + 1].kind == "number":
             message = "decimals take a point, and thousands no comma: write 0.5 or 1_000"
             raise ModelError(message, self.token.place)
+        if self.sees(","):
+            last = self.tokens[self.position + 1].kind == "end"
+            remedy = "remove it" if last else "give each part a line, or an entry, of its own"
+            raise ModelError(f"a comma cannot stand here; {remedy}", self.token.place)
         if self.token.kind != "end":
             self.fail("the end of the statement")
 
@@ -113,6 +118,8 @@ class TermParser:
             term = Term("number", token.place, float(self.take().text))
         elif token.kind == "text":
             term = Term("text", token.place, self.take().text)
+        elif token.kind == "end" and self.position:
+            self.fail("a number, a name or a bracket", ". To continue a line, open a bracket in it")
         elif self.accept("("):
             items = self.several(self.expression, ")")
             term = items[0] if len(items) == 1 else Term("tuple", token.place, args=tuple(items))
@@ -123,8 +130,20 @@ class TermParser:
             if self.accept("("):
                 term = self._call(term)
         if self.sees("(") or (self.token.kind in ("name", "number") and not self.sees(*KEYWORDS)):
-            raise ModelError("an operator is missing here; write `*` to multiply", self.token.place)
+            raise ModelError(f"an operator is missing here; {self._gap()}", self.token.place)
         return term
+
+    def _gap(self) -> str:
+        """The remedy. Papers put units, remarks and equation numbers after a value."""
+        product = "write `*` to multiply"
+        rest = self.tokens[self.position :]
+        if self.sees("for"):
+            return "write `x if condition else y`, or a history as `I(t<0) = ...`"
+        if self.sees("per", *UNITS):
+            return NO_UNITS
+        if self.sees("(") and [token.kind for token in rest[2:]] == ["symbol", "end"]:
+            return f"put `#` before a remark or an equation's number, or {product}"
+        return product
 
     def name(self, wanted: str = "a name") -> Term:
         if self.token.kind != "name":

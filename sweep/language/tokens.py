@@ -37,7 +37,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _HINTS = {
-    "%": "write `mod(x, y)` for a remainder, or a fraction such as 0.05",
+    "%": "write `mod(x, y)` for a remainder, a fraction such as 0.05, or `#` for a comment",
     "&": "write `and`",
     "|": "write `or`, or `abs(x)`",
     "!": "write `not`",
@@ -46,6 +46,11 @@ _HINTS = {
     "\\": "an open bracket continues a line; LaTeX commands are not read",
     '"': "close the quotation on the same line",
     "√": "write `sqrt(x)`",
+    "?": "write `x if condition else y`",
+    "∅": "for births and deaths, leave that side of the flow empty",
+    ".": "remove a full stop, and write `exp` for `np.exp` and `a_b` for `a.b`",
+    "∑": "write `sum(x[age], age)`",
+    "∫": "give the integral a state of its own, as in `C' = force`",
 }
 
 
