@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from sweep.errors import suggest
+from sweep.errors import ModelError, suggest
 from sweep.language.checker import Checker
 from sweep.language.parser import parse
 from sweep.language.syntax import Syntax
@@ -50,6 +51,10 @@ class Model:
     def __init__(self, text: str, *, name: str = "model") -> None:
         if not isinstance(text, str):
             raise TypeError("Model takes a model's text; for a file, use sweep.load(path)")
+        if (text.isidentifier() and text in built_in()) or re.fullmatch(
+            r"[^\n=:#]+\.(model|txt)", text
+        ):
+            raise ModelError(f"`{text}` names a model, and is not its text; use sweep.load")
         self._text, self._name = text, name
         checked(self)
 
@@ -138,7 +143,9 @@ def load(source: str | os.PathLike[str]) -> Model:
         return Model((_BUILT_IN / f"{source}.model").read_text("utf-8"), name=source)
     path = Path(source).expanduser()
     if not path.is_file():
-        hint = suggest(str(source), built_in()) or "."
+        near = [f.name for f in path.parent.glob("*.model") if suggest(path.stem, [f.stem])]
+        hint = suggest(f"{path.stem}.model", near)
+        hint = hint or suggest(str(source), built_in()) or "."
         raise FileNotFoundError(
             f"`{source}` is neither a model file nor a built-in model{hint} "
             f"The built-in models are {', '.join(built_in())}"

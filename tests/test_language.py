@@ -338,6 +338,12 @@ def test_loading(tmp_path):
     assert_allclose(sweep.run(model, time=[1]).x, 2 / np.e, 1e-5)
     with pytest.raises(FileNotFoundError, match="did you mean `sviar`"):
         sweep.load("sviarr")
+    for name in ("decay", "decai.model"):
+        with pytest.raises(FileNotFoundError, match="did you mean `decay.model`"):
+            sweep.load(tmp_path / name)
+    for name in ("sir", path.name):
+        with pytest.raises(sweep.ModelError, match="use sweep.load"):
+            sweep.Model(name)
     with pytest.raises(sweep.ModelError, match="no state"):
         sweep.Model("# nothing")
 
