@@ -132,6 +132,13 @@ def test_arrays_are_matched_by_label(result, matrix):
     np.testing.assert_allclose(cube.x.sel(time=1, age=["young", "old"]), [210, 430])
 
 
+def test_strata_without_labels_are_told_to_have_them(command):
+    Path("bare.csv").write_text("1,2\n3,4\n")
+    message = command("run ages.model --until 1 --set C=bare.csv", 1)
+    assert "along the top and down the side: `young`, `old`" in message
+    assert "go by label" in command("run ages.model --until 1 --set w=1,2", 1)
+
+
 def test_whole_arrays_as_an_axis(result):
     Path("a.csv").write_text("age,w\nyoung,1\nold,2\n")
     Path("b.csv").write_text("old,young\n20,10\n")
@@ -165,6 +172,8 @@ def test_nothing_is_overwritten_unasked(command):
         ("--until soon", "not a number"),
         ("--until 9 --set gama=1", "did you mean `gamma`"),
         ("--until 9 --set beta", "NAME=VALUE"),
+        ("--until 9 --set beta=0.3,gamma=0.1", "repeat --set"),
+        ("--until 9 --vary 'beta=0:1:3 I(0)=1,2'", "repeat --vary"),
         ("--until 9 --set beta=0,5", "decimals with a point"),
         ("--until 9 --set beta=1 --vary beta=1,2", "both --set and --vary"),
         ("--until 9 --vary beta=0:1:0.1", "how many values"),
@@ -203,6 +212,7 @@ def test_mistakes_are_refused_in_a_line_before_the_work(command, monkeypatch, fl
 
 def test_other_errors_and_warnings(command):
     assert command("run sir --untl 9", 2).count("\n") == 1
+    assert "--set a=1 --set b=2. See" in command("run sir --until 9 --set beta=1 gamma=1", 2)
     Path("bad.model").write_text("gamma = 1\nx' = -gama*x")
     assert command("run bad.model --until 9", 1).splitlines()[1:] == [
         "    x' = -gama*x",

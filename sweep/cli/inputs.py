@@ -61,6 +61,11 @@ def _fixed(name: str, text: str, checker: Checker, read: Reader) -> Any:
     target = settings.target(name, checker)
     if _is_file(text):
         return as_array(read(text), text, target, checker)
+    if target.indices and "," in text:
+        raise ValueError(
+            f"--set {name}: strata go by label, not by position; give a table, as in "
+            f"--set {name}=table.csv, or one stratum, with its label in square brackets"
+        )
     if not values.is_number(text) and set(text) & set(",:"):
         raise ValueError(
             f"--set {name}: `{text}` is not one number; write decimals with a point, and several "

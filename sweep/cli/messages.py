@@ -40,7 +40,10 @@ def in_flags(message: str) -> str:
 def describe(error: BaseException) -> str:
     if hasattr(error, "format_message"):  # Typer's own, whose class moves between its versions
         path = getattr(getattr(error, "ctx", None), "command_path", "sweep")
-        return f"{error.format_message()} See `{path} --help`."
+        message = error.format_message()
+        if "unexpected extra argument" in message:
+            message += "; a flag takes one value with no spaces, as in --set a=1 --set b=2"
+        return f"{message}{'.' * (message[-1:] not in '.?')} See `{path} --help`."
     if isinstance(error, ModelError):
         first, *marked = str(error).split("\n")
         return "\n".join([in_flags(first), *marked])

@@ -140,6 +140,12 @@ def _labels(found: Iterable[Any], var: Var, checker: Checker) -> pd.Index:
 def as_array(table: pd.DataFrame, path: str, target: Target, checker: Checker) -> Any:
     """One parameter: a list or a matrix by label, a row for each cell, or a time series."""
     wanted = {var.name: var for var in target.indices}
+    if len(wanted) == 2 and _is_bare(table):
+        own = checker.strata.labels[target.indices[1].dimension]
+        raise ValueError(
+            f"{path} has no labels, and strata are never matched by position; write them along "
+            f"the top and down the side{f': {_listed(own)}' if own else ''}"
+        )
     timed = not wanted or any(c in ("date", "time", "t") for c in table.columns[:1])
     timed = timed or any(table[column].dtype.kind == "M" for column in table)
     if timed:
@@ -169,6 +175,11 @@ def as_array(table: pd.DataFrame, path: str, target: Target, checker: Checker) -
             f"its columns of numbers are {_listed(numeric) or 'none'}"
         )
     return _complete(_once(table[column], path), path)
+
+
+def _is_bare(table: pd.DataFrame) -> bool:
+    """Numbers alone, as contact matrices are often published."""
+    return not any(isinstance(column, str) or _is_text(table[column]) for column in table)
 
 
 def _label_column(table: pd.DataFrame) -> Any:

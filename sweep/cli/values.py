@@ -13,6 +13,7 @@ from sweep.execution.times import as_numbers
 
 Start = datetime.date | None
 _DATE = re.compile(r"\d{4}-\d\d?-\d\d?")
+_ANOTHER = re.compile(r"[-\d.][^=]*[,; ][^\W\d][\w()\[\]]*=[-\d.]")  # as in `0.3,gamma=0.1`
 
 
 def given(**options: Any) -> dict[str, Any]:
@@ -46,6 +47,8 @@ def pairs(flag: str, texts: Iterable[str] | None, form: str | None = None) -> di
         name = value if name is None and form is None else name
         if not name or not value:
             raise ValueError(f"{flag} `{text}`: write {form or 'EXPRESSION or NAME=EXPRESSION'}")
+        if form and _ANOTHER.match(value):
+            raise ValueError(f"{flag} `{text}`: repeat {flag} for each name")
         if name in found:
             raise ValueError(f"{flag} has `{name}` twice; give it once")
         found[name] = value
