@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from matplotlib.contour import ContourSet
 
+import sweep
 from sweep import SweepWarning, herd_immunity, plot
 
 
@@ -132,6 +133,15 @@ def test_risk_marks_the_threshold():
     assert ax.lines[1].get_xdata() == [0.7, 0.7]
     ax = plot.risk(herd_immunity(peaks + axis("noise", np.linspace(0, 0.1, 9)), "p", above=0))
     assert ax.get_ylabel() == "noise" and list(ax.lines[0].get_xdata()[[0, -1]]) == [0.7, 0.8]
+
+
+def test_elasticities_are_bars_too():
+    # Rc = b^2/sqrt(g)
+    model = sweep.Model("b = 2\ng = 4\nS(0) = 1\nS -> I: b^2*S*I\nI -> : sqrt(g)*I\ninfected: I")
+    ax = plot.sensitivity(sweep.elasticity(model).sel(parameter=["g", "b"]))
+    assert [text.get_text() for text in ax.get_yticklabels()] == ["b", "g"]
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([2, -0.5])
+    assert legend(plot.sensitivity(sweep.elasticity(model, {"g": [1, 2]}))) == ["g = 1", "g = 2"]
 
 
 def test_sensitivity_puts_the_largest_first():

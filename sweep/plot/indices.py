@@ -13,15 +13,21 @@ from matplotlib.patches import Patch
 from sweep.plot import cubes, style
 
 _HOLLOW: dict[str, Any] = {"facecolor": "white", "hatch": "/////"}
+_LABELS = {
+    "total": "Sobol index",
+    "prcc": "partial rank correlation",
+    "elasticity": "elasticity of Rc",
+}
 
 
-def sensitivity(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Draw Sobol indices or partial rank correlations with their intervals, the largest on top.
+def sensitivity(result: xr.Dataset | xr.DataArray, *, ax: Axes | None = None) -> Axes:
+    """Draw Sobol indices, partial rank correlations or elasticities, the largest on top.
 
     Parameters
     ----------
-    result : xarray.Dataset
-        What `sweep.sensitivity` returns. Each of several outputs gets a colour.
+    result : xarray.Dataset or xarray.DataArray
+        What `sweep.sensitivity` or `sweep.elasticity` returns. Each of several outputs, or of the
+        values of one axis, gets a colour.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -36,12 +42,18 @@ def sensitivity(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> sensitivity(result).get_xlabel()
     'partial rank correlation'
     """
+    if isinstance(result, xr.DataArray) and result.name == "elasticity":
+        result = result.to_dataset()
     names = set(result.data_vars) if isinstance(result, xr.Dataset) else set()
-    kinds = ["prcc"] if "prcc" in names else ["first", "total"]
-    needed = [kind + end for kind in kinds for end in ("", "_low", "_high")]
+    kinds = sorted(map(str, names & {"prcc", "elasticity"}))[:1] or ["first", "total"]
+    ends = [] if "elasticity" in kinds else ["_low", "_high"]
+    needed = [kind + end for kind in kinds for end in ("", *ends)]
     if not names >= set(needed) or "parameter" not in result.dims:
-        raise TypeError("plot.sensitivity draws the result of sweep.sensitivity, over `parameter`")
-    result = result[needed]
+        raise TypeError(
+            "plot.sensitivity draws the result of sweep.sensitivity or sweep.elasticity, "
+            "over `parameter`"
+        )
+    result = xr.Dataset({name: result[name] for name in needed}).compute()
     result = result.squeeze([d for d, n in result.sizes.items() if n == 1 and d != "parameter"])
     others = [str(dim) for dim in result.dims if dim != "parameter"]
     if len(others) > 1 or (others and result.sizes[others[0]] > len(style.COLOURS)):
@@ -64,7 +76,9 @@ def sensitivity(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
             places = rows + 0.8 * ((i * len(kinds) + j + 0.5) / bars - 0.5)
             look = _HOLLOW if kind == "first" else {"facecolor": colour}
             ax.barh(places, output[kind], 0.72 / bars, edgecolor=colour, linewidth=0.6, **look)
-            ax.hlines(places, output[f"{kind}_low"], output[f"{kind}_high"], "black", linewidth=1.3)
+            if ends:
+                low, high = (output[kind + end] for end in ends)
+                ax.hlines(places, low, high, "black", linewidth=1.3)
             for place in places[output[kind].isnull().values]:
                 ax.text(0, place, " no value", fontsize="x-small", verticalalignment="center")
         if name:
@@ -73,12 +87,12 @@ def sensitivity(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         tint = "0.4" if others else style.COLOURS[0]
         handles.append(Patch(edgecolor=tint, label="first order", **_HOLLOW))
         handles.append(Patch(color=tint, label="total"))
-    else:
+    elif "prcc" in kinds:
         ax.set_xlim(-1.05, 1.05)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(rows, [str(name) for name in result["parameter"].values])
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    ax.set_xlabel("Sobol index" if "first" in kinds else "partial rank correlation")
+    ax.set_xlabel(_LABELS[kinds[-1]])
     style.title(ax, cubes.selection(result[kinds[0]]))
     style.lighten(ax)
     style.legend(ax, handles, "beside" if others else "best")
