@@ -90,7 +90,7 @@ def outbreak(report: Report, data: pd.DataFrame, t0: int) -> None:
     report.claim("t0, the day of the largest rise", "13", f"{t0}", t0 == 13)
     for name, words in [("published", "the published"), ("least_squares", "least-squares")]:
         share = 1 - 1 / float(at[name])
-        ours = f"{share:.2%}, from R0 = {float(at[name]):.4f}"
+        ours = f"{share:.2%}, from R0 = {float(at[name]):.2f}"
         text = f"The least immune share, from {words} rates"
         report.claim(text, "72.03%", ours, abs(share - 0.7203) < 5e-5)
     before = float(sweep.reproduction_number(model, unrevised, at=t0))

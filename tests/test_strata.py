@@ -76,6 +76,15 @@ def test_one_stratum_can_be_set_or_swept():
     assert_allclose(found, [infectious(contacts, seeds=(0, 0, n)) for n in (1, 5)], 1e-4)
 
 
+@pytest.mark.parametrize(
+    ("params", "remedy"),
+    [({"I[75+](0)": 1}, r'write `I\["75\+"\]\(0\)`'), ({"C": "contacts.csv"}, "read_table")],
+)
+def test_a_bare_label_or_a_file_name_gets_its_remedy(params, remedy):
+    with pytest.raises((ValueError, TypeError), match=remedy):
+        sweep.run(sweep.Model(SIR_TEXT), params, time=1)
+
+
 def test_scenarios_of_whole_arrays():
     closed = CONTACTS.mul([0.3, 1, 1], axis=0)
     plans = xr.DataArray([CONTACTS, closed], {"plan": ["open", "shut"], "age": AGES, "other": AGES})

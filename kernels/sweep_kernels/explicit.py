@@ -1,4 +1,4 @@
-"""The `attempt`, `stride` and `interpolate` hooks of each tableau, as `<name>_attempt` and so on."""
+"""The hooks of each tableau, as `<name>_attempt`, `<name>_stride` and `<name>_interpolate`."""
 
 from typing import Any
 

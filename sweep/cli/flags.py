@@ -7,8 +7,9 @@ import typer
 
 def _group(panel: str) -> Any:
     def option(name: str, value: str | None, text: str, *aliases: str) -> Any:
+        shown = value or ""  # or Typer writes `<bool>` after a switch
         return typer.Option(
-            name, *aliases, metavar=value, help=text, rich_help_panel=panel, show_default=False
+            name, *aliases, metavar=shown, help=text, rich_help_panel=panel, show_default=False
         )
 
     return option

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -48,6 +49,10 @@ def target(key: Any, checker: Checker) -> Target:
         raise ValueError(f"`{key}` is a state; set its initial value as `{key}(0)`")
     if name not in known:
         cause = f"unknown parameter `{key}`{suggest(name, known) or '.'}"
+        if (inner := re.fullmatch(r"(\w+)\[([^\"']+)\](\(0\))?", name)) and term is None:
+            labels = (label.strip() for label in inner[2].split(","))
+            quoted = ", ".join(x if x.isidentifier() else f'"{x}"' for x in labels)
+            raise ValueError(f"`{key}` needs quotes: write `{inner[1]}[{quoted}]{inner[3] or ''}`")
         if name in checker.formulas:
             cause = f"`{key}` varies during a run, so it cannot be set."
         raise ValueError(f"{cause} The parameters are {', '.join(sorted(known, key=str.lower))}")
@@ -64,6 +69,7 @@ def target(key: Any, checker: Checker) -> Target:
 
 
 _ENDINGS: list[Any] = [[], [("number", 0.0)]]
+_TABLE = re.compile(r"\.(csv|tsv|txt|xlsx?)$", re.IGNORECASE)
 
 
 def as_mapping(params: Any, checker: Checker | None = None) -> Mapping[Any, Any]:
@@ -143,6 +149,8 @@ def labelled(key: str, value: Any, wanted: Target, checker: Checker) -> float | 
     start, what = checker.scope.start, f"`{key}`"
     if isinstance(value, numbers.Real):
         return float(value)
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and _TABLE.search(value)):
+        raise TypeError(f"{what} must be values, not a file; read it with `sweep.read_table`")
     if isinstance(value, pd.Series | pd.DataFrame):
         value = _from_pandas(key, value, wanted.indices)
     if not isinstance(value, xr.DataArray):
