@@ -130,6 +130,17 @@ CASES = {
         infected: I, V""",
         0.2 * 100 / 3.2,
     ),
+    "treatment once there is a case": (
+        SIR + "S -> I: beta*S*I\nI -> R: gamma*I + (I > 0)*I",
+        1,
+    ),
+    "caution once there is a case": (
+        SIR + "S -> I: (beta if I == 0 else beta/2)*S*I\nI -> R: gamma*I",
+        0.75,
+    ),
+    "rates kept above 0": (SIR + "S -> I: max(0, beta*S*I)\nI -> R: max(0, gamma*I)", 1.5),
+    "rates kept within the source": (SIR + "S -> I: min(S, beta*S*I)\nI -> R: min(I, I/4)", 12),
+    "the faster of two cures": (SIR + "S -> I: beta*S*I\nI -> R: max(I, gamma*I)", 1.5),
     "overridden state": (SIR + "S -> I: beta*S*I\nI -> R: gamma*I\ndisease-free: S = 4", 6),
     "a counter that never settles": (
         SIR + "-> S: 1\nS -> D: S/2\nS -> I: beta*S*I\nI -> D: gamma*I",
@@ -142,6 +153,14 @@ CASES = {
 def test_cases(name):
     text, expected = CASES[name]
     assert float(sweep.reproduction_number(sweep.Model(text))) == pytest.approx(expected, 1e-8)
+
+
+def test_a_trigger_swept_from_zero():
+    model = sweep.Model(SIR + "cap = 1\nS -> I: (1 if I > cap else beta)*S*I\nI -> S: gamma*I")
+    grid = {"cap": [0, 0.1]}
+    np.testing.assert_allclose(sweep.reproduction_number(model, grid), [0.5, 1.5])
+    free = sweep.equilibrium(model, grid, kind="disease-free")
+    assert free.stable.values.tolist() == [True, False]
 
 
 def test_plain_sir_is_exact():
@@ -191,6 +210,7 @@ def test_frozen_coefficients():
         (SIR + "S -> I: beta*S*I\nI -> : I\nat 5: S -> V: S/2", "pulses act in time"),
         (SIR + "f = 3*S*I\nS' = -f\nI' = f - f(t - 2)", "must drain"),
         (SIR + "S -> I: beta*S*I\n-> I: 0.01\nI -> : I", "arise from nothing"),
+        (SIR + "S -> I: beta*S*I\nI -> : I + 0.1*(I > 0)", "drain at a rate"),
         (SIR + "-> S: 0.1*S\nS -> I: beta*S*I\nI -> : I", "does not settle"),
         (SIR + "b ~ normal(mean=1, sd=0.1)\nS -> I: b*S*I\nI -> : I", "`b` is random"),
         (SIR + "S -> I: beta*S*I\nI -> : I\nnew: gamma*S*I", "matches no term"),

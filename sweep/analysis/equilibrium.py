@@ -136,7 +136,9 @@ class Equilibrium(Study):
         rates = core.vector([a.value for a in core.rates.values()], batch, x[:, : core.size])
         x[(abs(rates[:, core.among(self.system.infected)]) > 0).any(axis=1)] = np.nan
         x[np.isnan(x[:, : core.size]).any(axis=1)] = np.nan
-        return x, self.stability(batch, x[:, : core.size]), status
+        # A trace of infection puts a switch such as `I > 0` on the side that an outbreak sees.
+        seeded = x[:, : core.size] + 1e-100 * core.among(self.system.infected)
+        return x, self.stability(batch, seeded), status
 
     def _endemic(self, batch: Batch, search: Endemic) -> tuple[Values, Values, Statuses]:
         roots, persists = search(batch)

@@ -55,8 +55,10 @@ class Number:
         roots = [
             rates[name].value for rates in (parts.new, parts.moves) for name in parts.spreading
         ]
-        # Infection that arises with nobody infected leaves no disease-free state.
-        inflows = (line.healthy(system.rates[name].value) for name in parts.spreading)
+        # Infection that arises with nobody infected leaves no disease-free state, and a rate that
+        # jumps with the first case has no linear part.
+        own = [system.rates[name].value for name in parts.spreading]
+        inflows = dict.fromkeys(map(line.healthy, (*own, *map(line.invaded, own))))
         inflow = graph.add(*(graph.total(apply("abs", x), graph.ordered(x.free)) for x in inflows))
         self.uninfected = Uninfected(system, parts, [*roots, inflow], at)
         touched = {p for p in system.pulses for x in p.flow.net() if x.state in parts.spreading}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from sweep.language import calculus, graph
-from sweep.language.graph import ZERO, Node
+from sweep.language.graph import ONE, ZERO, Node, apply, select
 
 STATES = ("state", "past")
 
@@ -42,6 +42,7 @@ class Linearisation:
         self.infected, self.momentary = set(infected), momentary
         self.healthy = graph.rewriter(self._without_infection)
         self._prepared = graph.rewriter(self._prepare)
+        self.invaded = graph.rewriter(self._choose)
         self._keep = self._renamer({name: _now(name) for name in infected})
         self.restored = self._renamer({_now(name): name for name in infected})
         self._terms: dict[Node, list[Term]] = {}
@@ -65,6 +66,36 @@ class Linearisation:
     def _without_infection(self, node: Node) -> Node | None:
         gone = node.op in STATES and node.data[0] in self.infected
         return ZERO if gone or (node.op == "mark" and node.args[0] is ZERO) else None
+
+    def _holds(self, op: str, a: Node, b: Node) -> Node:
+        """A comparison when a few are infected. A tie without them, as in `I > 0`, is broken."""
+
+        def seed(leaf: Node) -> Node | None:
+            return ONE if leaf.op in STATES and leaf.data[0] in self.infected else None
+
+        slope = self.healthy(calculus.derivative(calculus.unmarked(b - a), seed))
+        a, b = self.healthy(a), self.healthy(b)
+        if op == "eq":
+            return graph.both(apply("eq", a, b), apply("eq", slope, 0))
+        return select(apply(op, 0, slope), apply("le", a, b), apply("lt", a, b))
+
+    def _choose(self, node: Node) -> Node | None:
+        """Take the branch that a small outbreak takes."""
+        if node.op not in ("lt", "le", "eq", "min", "max", "abs", "select"):
+            return None
+        a, b = node.args[0], node.args[-1]
+        if not self.carriers(a if node.op == "select" else node):
+            return None
+        match node.op:
+            case "select":
+                return select(self._holds("eq", a, ZERO), b, node.args[1])
+            case "abs":
+                return select(self._holds("lt", a, ZERO), -a, a)
+            case "min":
+                return select(self._holds("le", a, b), a, b)
+            case "max":
+                return select(self._holds("le", b, a), a, b)
+        return self._holds(node.op, a, b)
 
     def _prepare(self, node: Node) -> Node | None:
         if node.op == "add" and self._remainder(node):
@@ -98,7 +129,8 @@ class Linearisation:
                 return None
             return graph.make("past" if node.args else "state", node.args, node.data)
 
-        return graph.rewriter(back)(self.healthy(calculus.derivative(self._prepared(rate), seed)))
+        slope = calculus.derivative(self.invaded(self._prepared(rate)), seed)
+        return graph.rewriter(back)(self.healthy(slope))
 
     def terms(self, rate: Node) -> list[Term]:
         found = self._expand(self.linear(rate))
