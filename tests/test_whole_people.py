@@ -213,6 +213,14 @@ def test_pulses_are_drawn_together_from_their_source(method):
 ONE_DEATH = "X(0) = 1\nX -> : 0.5*X"
 
 
+def test_a_window_sees_a_pulse_at_its_end():
+    model = sweep.Model("x -> : 0\nat 5: -> x: 3")
+    keep = {"top": "peak(x, 0, 5)", "first": "when(x > 0, 0, 5)", "at": "trough(x, 5, 5)"}
+    for method in ("gillespie", "binomial"):
+        cube = sweep.run(model, time=10, keep=keep, method=method, members=1, seed=0)
+        assert [cube[name].item() for name in keep] == [3, 5, 3]
+
+
 def test_summaries_see_every_event():
     keep = {
         "death": "when(X == 0)",

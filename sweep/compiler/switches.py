@@ -238,7 +238,7 @@ class Switches:
     def window(self, start: Node, end: Node, closed: bool) -> Node:
         """Whether the time is within a window, which includes its end if `closed`."""
         after = ONE if start is ZERO else _le(start, T)
-        if closed and self.guarded != "none" and end is not INFINITY:
+        if closed and not self.stepwise and end is not INFINITY:
             end = end + END * (10 * SAME_TIME)  # so that its last instant is seen, after any pulse
         before = ONE if end is INFINITY else _le(T, end) if closed else _lt(T, end)
         return both(after, before)
