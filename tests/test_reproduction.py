@@ -141,6 +141,19 @@ CASES = {
     "rates kept above 0": (SIR + "S -> I: max(0, beta*S*I)\nI -> R: max(0, gamma*I)", 1.5),
     "rates kept within the source": (SIR + "S -> I: min(S, beta*S*I)\nI -> R: min(I, I/4)", 12),
     "the faster of two cures": (SIR + "S -> I: beta*S*I\nI -> R: max(I, gamma*I)", 1.5),
+    "vaccination up to a target": (
+        SIR + "S -> I: beta*S*I\nI -> R: gamma*I\nS -> V: 0.01*S if V < 0.6 else 0",
+        1.5 * 0.4,
+    ),
+    "vaccination by the dose until nobody is left": (
+        SIR + "S -> I: beta*S*I\nV -> I: V*I\nI -> R: gamma*I\nS -> V: 0.01*(S > 0)",
+        0.5,
+    ),
+    "a resting place that depends on the path": (
+        SIR + "S -> I: S*I\nV -> I: beta*V*I\nI -> : gamma*I\nS -> V: S^2\nS -> U: S",
+        1.5 * (1 - np.log(2)),  # V is the integral of S/(1 + S) over S
+    ),
+    "hosts that dwindle slowly": (SIR + "S' = -S^2 - S*I\nI' = S*I - gamma*I", 0),
     "overridden state": (SIR + "S -> I: beta*S*I\nI -> R: gamma*I\ndisease-free: S = 4", 6),
     "a counter that never settles": (
         SIR + "-> S: 1\nS -> D: S/2\nS -> I: beta*S*I\nI -> D: gamma*I",
@@ -161,6 +174,17 @@ def test_a_trigger_swept_from_zero():
     np.testing.assert_allclose(sweep.reproduction_number(model, grid), [0.5, 1.5])
     free = sweep.equilibrium(model, grid, kind="disease-free")
     assert free.stable.values.tolist() == [True, False]
+
+
+def test_hosts_that_cycle_have_no_disease_free_state():
+    model = sweep.Model(
+        """K = 2\nS(0) = 1\nY(0) = 0.5\neaten = S*Y/(1 + S)
+        S' = S*(1 - S/K) - eaten - 3*S*I\nY' = eaten - Y/2\nI' = 3*S*I - I\ninfected: I"""
+    )
+    # The predator holds S at 1, until a Hopf bifurcation at K = 3.
+    with pytest.warns(sweep.SweepWarning, match="does not settle"):
+        found = sweep.reproduction_number(model, {"K": [2, 2.9, 5]})
+    np.testing.assert_allclose(found, [3, 3, np.nan])
 
 
 def test_plain_sir_is_exact():

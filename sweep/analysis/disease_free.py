@@ -7,16 +7,20 @@ from functools import reduce
 
 import numpy as np
 
+from sweep.analysis.field import Field
 from sweep.analysis.generations import AT, frozen, instantaneous
 from sweep.analysis.infections import Split
 from sweep.analysis.terms import STATES
-from sweep.compiler.kernel import Batch, Result, Settings
+from sweep.compiler.kernel import Batch, Result, Settings, Values
+from sweep.compiler.program import is_linear
 from sweep.compiler.solver import Solver
 from sweep.execution.derived import compute
 from sweep.language import calculus, graph
 from sweep.language.graph import INFINITY, ZERO, Index, Node, Var, apply, select
 from sweep.language.system import Array, Pulse, System, array, initial_name
 from sweep_kernels.abi import Status
+
+SPANS = 8.0 ** np.arange(16)  # of the runs that lead to rest, in the model's own unit of time
 
 
 def final(value: Node, end: Node = INFINITY) -> Node:
@@ -156,16 +160,67 @@ class Rest:
         }
         ends = tuple(node for pair in self.ends.values() for node in pair)
         self.simulator = Solver(system, ends, "auto", Settings(rtol=1e-10), shared)
+        self.curved = not all(is_linear(rate.value) for rate in steady.rates.values())
+        states = tuple(node for node, _ in self.ends.values())
+        self.leap = Solver(steady, states, "settle", shared=shared)
+        self.walk = Solver(steady, states, "auto", Settings(rtol=1e-11, max_steps=2e5), shared)
 
     def __call__(self, batch: Batch) -> Result:
         batch = extend(batch, self.system)
-        restless = self._wait(batch) if self.lags else np.zeros(0, int)
+        restless = np.zeros(0, int)
+        if self.lags or self.curved:
+            restless = self._wait(batch) if self.lags else self._follow(batch)
         result = self.solver(batch, np.zeros(0))
         result.status[restless[result.status[restless] == Status.OK]] = Status.UNSETTLED
         answers = {node: result.answers[own][:, 0] for node, own in self.wanted.items()}
         for values in answers.values():
             values[restless] = np.nan
         return Result(result.status, answers)
+
+    def _follow(self, batch: Batch) -> np.ndarray:
+        """Where a nonlinear model ends may depend on its path, which `settle` does not keep to.
+
+        Runs until rest is near, moves the batch's initial values there, and returns the points
+        that never came near. An invalid point is left for the last solver to name.
+        """
+        field = Field(self.system.rates)
+        signed = ~field.among(self.system.compartments)
+        starts = [self.system.initial(name) for name in field.rates]
+        x = field.vector(starts, batch, np.zeros((batch.size, field.size)))
+
+        def start_from(own: Batch, values: Values) -> None:
+            own.values |= {initial_name(n): v for n, v in field.unpack(values).items()}
+
+        def ends(solver: Solver, points: np.ndarray, span: float) -> tuple[Values, np.ndarray]:
+            own = batch.subset(points)
+            own.values["@end"] = np.array([span])
+            start_from(own, x[points])
+            result = solver(own, np.zeros(0))
+            pairs = zip(solver.wanted, field.rates.values(), strict=True)
+            parts = (arranged(result.answers[n][:, 0], n, rate.indices) for n, rate in pairs)
+            return np.hstack([part.reshape(len(points), -1) for part in parts]), result.status
+
+        moving, restless = np.arange(batch.size), np.zeros(batch.size, bool)
+        negligible = np.zeros((batch.size, 1))
+        for span in SPANS:
+            negligible = np.fmax(negligible, 1e-9 * abs(x).max(axis=1, keepdims=True))
+            rest, status = ends(self.leap, moving, span)
+            allowed = 1e-6 * abs(rest) + negligible[moving]
+            near = (abs(rest - x[moving]) <= allowed).all(axis=1)
+            moving = moving[~near & (status != Status.INVALID_PARAMETER)]
+            if not len(moving):
+                break
+            later, _ = ends(self.walk, moving, span)
+            failed = ~np.isfinite(later).all(axis=1)
+            # A switch that stops a flow when its source is empty is found a rounding error late.
+            later[~signed & (-negligible[moving] < later) & (later < 0)] = 0
+            restless[moving[failed]] = True
+            x[moving[~failed]], moving = later[~failed], moving[~failed]
+            if not len(moving):
+                break
+        restless[moving] = True
+        start_from(batch, x)
+        return np.flatnonzero(restless)
 
     def _wait(self, batch: Batch) -> np.ndarray:
         """With delays, what is conserved includes those in transit, so only a run can tell.

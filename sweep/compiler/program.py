@@ -47,7 +47,7 @@ def generate(
     return Generator(system, wanted, method).program(shared)
 
 
-def _linear(root: Node) -> bool:
+def is_linear(root: Node) -> bool:
     """Whether it is a weighted sum of states, so that the interpolant's accuracy is its own."""
     moving = algebra.MOVING
     for node in graph.walk([root], lambda n: n.flags & moving):
@@ -150,7 +150,7 @@ class Generator:
         outputs["guards"] = switches.guards
         outputs["remember"] = list(switches.taps.contents.values())
         looked_at = [*outputs["watched"], *outputs["guards"]]
-        curved = self.method.continuous and not all(_linear(a.value) for a in looked_at)
+        curved = self.method.continuous and not all(is_linear(a.value) for a in looked_at)
         for name, sizes in (("watched", "watched_sizes"), ("guards", "guard_sizes")):
             outputs[sizes] = [a.map(calculus.magnitude) for a in outputs[name] if curved]
         self.outputs = {name: [a.map(self.hoist) for a in own] for name, own in outputs.items()}
@@ -173,7 +173,7 @@ class Generator:
             crossings=request.rows["crossings"].count,
             curved=int(curved and shape.adaptive),
             linear=int(
-                self.name == "settle" and all(_linear(a.value) for a in self.rates.values())
+                self.name == "settle" and all(is_linear(a.value) for a in self.rates.values())
             ),
             dense=int(bool(looked_at or switches.taps.count)),
             signed=int(any(a.value is not ZERO for a in noise)),
