@@ -77,6 +77,33 @@ CASES = {
         S' = -b*S*W\nI' = b*S*W - g*I\nW' = xi*I - d*W\ninfected: I, W""",
         3 * 5 / (2 * 4),
     ),
+    "water, with numbers for rates": (
+        "S(0) = 0.9\nI(0) = 0.1\nW(0) = 50\nS' = -3*S*W\nI' = 3*S*W - 2*I\nW' = 5*I - 4*W\n"
+        "infected: I, W",
+        3 * 5 / (2 * 4),
+    ),
+    "virus that bursts from dying cells": (
+        """a = 0.5\nn = 100\nT(0) = 100\nV(0) = 50\nT' = -0.001*T*V\nI' = 0.001*T*V - a*I
+        V' = n*a*I - 3*V\ninfected: I, V""",
+        0.1 * 100 / 3,
+    ),
+    "progression within a derived rate": (
+        SIR + "k = 4\nout = k + 1\nS' = -beta*S*I\nE' = beta*S*I - out*E\nI' = k*E - gamma*I\n"
+        "infected: E",
+        1.5 * 4 / 5,
+    ),
+    "susceptibles in an equation, infected in flows": (
+        SIR + "S' = -beta*S*I\n-> I: beta*S*I\nI -> R: gamma*I",
+        1.5,
+    ),
+    "a contact rate that is a state": (
+        SIR + "B(0) = 1\nB' = beta - B - B*I\nS' = -B*S*I\nI' = B*S*I - gamma*I",
+        1.5,
+    ),
+    "a population that is a state": (
+        SIR + "S' = 0\nN(0) = 1\nN' = -I/4\nI' = beta*(N - I)*I - gamma*I",
+        1.5,
+    ),
     "a pathogen that also grows in water": (
         """b = 3\nxi = 5\nr = 1\nS(0) = 1\nS' = -b*S*W\nI' = b*S*W - 2*I
         W' = xi*I + r*W*(1 - W/100) - 4*W\ninfected: I, W""",

@@ -1,9 +1,10 @@
 """Tell new infections from every other way in or out of an infected compartment."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from sweep.analysis.terms import Linearisation, Term
+from sweep.analysis.terms import STATES, Linearisation, Term
 from sweep.errors import ModelError
 from sweep.language import graph
 from sweep.language.system import Array, Flow, System
@@ -35,6 +36,26 @@ class Split:
     linearisation: Linearisation
 
 
+def _used_up(incidence: Term, system: System, line: Linearisation) -> frozenset[str]:
+    """The states that lose the people whom a term infects. Others only set its pace."""
+    carriers = set(line.carriers(incidence.value))
+    partners = {
+        pool: {
+            name
+            for loss in line.terms(system.rates[pool].value)
+            if loss.sign < 0 and pool in loss.pools and carriers & set(line.carriers(loss.value))
+            for name in loss.pools
+        }
+        for pool in incidence.pools - {""}
+    }
+    # A contact rate may fall with prevalence too, but with no regard to the susceptibles.
+    return frozenset(
+        pool
+        for pool, own in partners.items()
+        if own and not any(pool in partners[other] for other in partners.keys() - own)
+    )
+
+
 def _from_flow(flow: Flow, system: System, line: Linearisation) -> list[Entry]:
     parts = flow.net()
     taken = frozenset(part.state for part in parts if part.count < 0)
@@ -47,12 +68,27 @@ def _from_flow(flow: Flow, system: System, line: Linearisation) -> list[Entry]:
             )
             own = replace(term, value=value, sign=term.sign if part.count > 0 else -term.sign)
             new = bool(infects or (term.pools and term.delayed))
-            entries.append(Entry(part.state, own, new, taken if part.count > 0 else frozenset()))
+            # Susceptibles that have an equation cannot stand in the flow that takes them.
+            sources = taken or (_used_up(term, system, line) if new else frozenset())
+            entries.append(Entry(part.state, own, new, sources if part.count > 0 else frozenset()))
     return entries
 
 
 def _coefficients(term: Term) -> set[str]:
     return set(graph.names([term.value], "param", "series"))
+
+
+def _per_head(term: Term, system: System) -> float:
+    """A term's coefficient at the model's own values, or NaN if that is not one number."""
+
+    def rule(node: graph.Node) -> graph.Node | None:
+        if node.op == "param" and not node.data[1] and node.data[0] in system.parameters:
+            return folded(system.parameters[node.data[0]].value)
+        return graph.ONE if node.op in STATES and node.data[0] in system.infected else None
+
+    folded = graph.rewriter(rule)
+    value = folded(term.value)
+    return float(value.data) if value.op == "const" else math.nan
 
 
 def _from_equations(names: list[str], system: System, line: Linearisation) -> list[Entry]:
@@ -78,15 +114,14 @@ def _from_equations(names: list[str], system: System, line: Linearisation) -> li
 
     def sources(term: Term, new: bool) -> frozenset[str]:
         if new:
-            return frozenset(pool for pool in term.pools if losses.get(pool))
-        # Shedding into water takes nobody away: its rate is not among the carrier's losses.
-        rates = _coefficients(term)
-        return frozenset(
-            name
-            for name in line.carriers(term.value)
-            if not rates
-            or rates & set(graph.names([t.value for t in losses[name]], "param", "series"))
-        )
+            return _used_up(term, system, line)
+        return frozenset(name for name in line.carriers(term.value) if not sheds(name, term))
+
+    def sheds(name: str, term: Term) -> bool:
+        """Shedding moves nobody: its rate is not among the carrier's losses, or exceeds them."""
+        rates, lost = system.needs([term.value]), system.needs(t.value for t in losses[name])
+        most = sum(_per_head(loss, system) for loss in losses[name])
+        return bool(rates and not rates & lost) or _per_head(term, system) > most * (1 + 1e-9)
 
     entries = []
     for name in names:
