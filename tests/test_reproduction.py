@@ -181,6 +181,11 @@ CASES = {
         1.5 * (1 - np.log(2)),  # V is the integral of S/(1 + S) over S
     ),
     "hosts that dwindle slowly": (SIR + "S' = -S^2 - S*I\nI' = S*I - gamma*I", 0),
+    "an empty stratum behind a guard": (
+        """index a, b: full, empty\nS[full](0) = 10\nN[a] = S[a] + I[a]\nI[a] -> S[a]: 2*I[a]
+        S[a] -> I[a]: 3*S[a]*sum(I[b]/N[b] if N[b] > 0 else 0, b)\ninfected: I""",
+        1.5,
+    ),
     "overridden state": (SIR + "S -> I: beta*S*I\nI -> R: gamma*I\ndisease-free: S = 4", 6),
     "a counter that never settles": (
         SIR + "-> S: 1\nS -> D: S/2\nS -> I: beta*S*I\nI -> D: gamma*I",
@@ -291,6 +296,18 @@ def test_rc_and_rt_in_a_run():
     np.testing.assert_allclose(cube.Rc, cube.beta / 2)
     np.testing.assert_allclose(cube.Rt, cube.beta / 2 * cube.S, rtol=1e-9)
     np.testing.assert_allclose(cube.turn, cube.top, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "S' = 0\nN(0) = 1\nN' = -I\nI' = beta*(N - I)*I/N - gamma*I",
+        "S -> I: beta*S*I*(S + I + R)^-1\nI -> R: gamma*I",
+    ],
+)
+def test_rt_counts_the_infected_in_a_total(text):
+    cube = sweep.run(sweep.Model(SIR + text), time=[0], keep=["Rt"])
+    assert cube.Rt.item() == pytest.approx(1.5 * 0.9)
 
 
 @pytest.mark.parametrize("name", ["sviar", "sviacr"])

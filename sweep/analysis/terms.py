@@ -75,6 +75,9 @@ class Linearisation:
 
         slope = self.healthy(calculus.derivative(calculus.unmarked(b - a), seed))
         a, b = self.healthy(a), self.healthy(b)
+        if self.others(b - a):
+            # Only an empty population ties, as in the guard `N > 0`, and that has no outbreak.
+            return apply(op, a, b)
         if op == "eq":
             return graph.both(apply("eq", a, b), apply("eq", slope, 0))
         return select(apply(op, 0, slope), apply("le", a, b), apply("lt", a, b))
@@ -102,11 +105,15 @@ class Linearisation:
             return graph.make("mark", [self._keep(node) if self.momentary else node], "pool")
         if self.momentary and node.op == "div" and self.others(node.args[1]):
             return node.args[0] / self._keep(node.args[1])
+        if self.momentary and node.op == "pow" and self.others(self.healthy(node.args[0])):
+            return apply("pow", self._keep(node.args[0]), node.args[1])
         return None
 
     def _remainder(self, node: Node) -> bool:
-        """Whether a sum is a constant less some infected: the susceptibles, by another name."""
-        moving = [arg for arg in node.args if arg.flags & (graph.STATE | graph.PAST)]
+        """Whether a sum is a total less some infected: the susceptibles, by another name."""
+        # The total may be a state of its own.
+        parts = (arg for arg in node.args if arg.op not in STATES or self.carriers(arg))
+        moving = [arg for arg in parts if arg.flags & (graph.STATE | graph.PAST)]
         plain = ("state", "past", "add", "neg", "div", "sum", "param", "const")
         return (
             len(moving) < len(node.args)
