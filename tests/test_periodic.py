@@ -94,3 +94,10 @@ def test_the_side_of_one_predicts_the_run():
     clear = abs(cube.Rc - 1) > 0.03
     assert 10 < (cube.Rc > 1).sum() < 54
     assert ((cube.end > 1e-3 * cube.middle + 1e-200) == (cube.Rc > 1))[clear].all()
+
+
+def test_seasonal_vaccination_up_to_a_target():
+    text = """period: 1\ntarget = 0.5\nS(0) = 1\nS -> I: 3*S*I\nI -> R: I\ninfected: I
+        S -> V: 0.1*(1 + cos(2*pi*t))*S if V < target else 0"""
+    found = number(text, {"target": [0.2, 0.5, 2]})
+    np.testing.assert_allclose(found, [2.4, 1.5, 0], rtol=1e-6, atol=1e-9)

@@ -9,9 +9,9 @@ from sweep.analysis.disease_free import Rest, Uninfected, arranged, extend, fina
 from sweep.compiler.kernel import Batch, Settings, Values
 from sweep.compiler.rows import END
 from sweep.compiler.solver import Solver
-from sweep.language import graph
+from sweep.language import calculus, graph
 from sweep.language.graph import Node, apply
-from sweep.language.system import Pulse, initial_name
+from sweep.language.system import Pulse, System, initial_name
 from sweep_kernels.abi import Status
 
 PERIOD = graph.reference("param", "@period")
@@ -24,6 +24,18 @@ def repeating(pulse: Pulse) -> Pulse:
     return replace(
         pulse, at=pulse.at + pulse.every * (apply("floor", -pulse.at / pulse.every + 1e-12) + 1)
     )
+
+
+def _reach(system: System) -> float:
+    """How far a jump ahead may go, as a share of the largest state, and not leave the true path."""
+    moving = [n for n in graph.walk(system.dynamics()) if n.flags & graph.STATE]
+    if any(node.op in ("lt", "le", "eq", "min", "max", "abs", "floor") for node in moving):
+        return 0.0
+    slopes = (
+        calculus.derivative(root, lambda leaf: graph.ONE if leaf.op == "state" else None)
+        for root in system.dynamics()
+    )
+    return 1e-2 if any(slope.flags & graph.STATE for slope in slopes) else np.inf
 
 
 class Orbit:
@@ -49,6 +61,7 @@ class Orbit:
             self.system = replace(system, rates=still, histories={})
             return
         self.system = replace(system, pulses=pulses)
+        self.reach = _reach(self.system)
         self.delayed = any(node.flags & graph.PAST for node in self.system.dynamics())
         self.marks = [[final(s, END * f) for s in self.states.values()] for f in (0.5, 1)]
         tighter = replace(settings, rtol=max(settings.rtol / 100, 1e-13))
@@ -81,7 +94,7 @@ class Orbit:
         table = np.hstack(
             [np.broadcast_to(s.reshape(len(s), -1), (batch.size, s[0].size)) for s in starts]
         )
-        moving = np.arange(batch.size)
+        moving, scale = np.arange(batch.size), abs(table).max(axis=1, keepdims=True)
         for count in range(ROUNDS):
             self._start_from(batch, table)
             batch.values["@end"] = batch.values["@period"] * 4 * 2**count
@@ -90,7 +103,7 @@ class Orbit:
                 self._table([result.answers[n][:, 0] for n in own], own) for own in self.marks
             )
             table[moving], settled = _extrapolated(
-                table[moving], middle, end, self.solver.settings.rtol
+                table[moving], middle, end, scale[moving], self.solver.settings.rtol, self.reach
             )
             failed = ~np.isfinite(end).all(axis=1)
             invalid = result.status == Status.INVALID_PARAMETER
@@ -104,7 +117,7 @@ class Orbit:
 
 
 def _extrapolated(
-    start: Values, middle: Values, end: Values, rtol: float
+    start: Values, middle: Values, end: Values, scale: Values, rtol: float, reach: float
 ) -> tuple[Values, NDArray[np.bool_]]:
     """Jump ahead where one slow decay is all that is left (Aitken). Conserved totals are kept."""
     first, second = middle - start, end - middle
@@ -114,8 +127,10 @@ def _extrapolated(
             1 - ratio[:, 0]
         )
         ahead = end + second * ratio / (1 - ratio)
-        allowed = rtol * (100 * abs(end) + abs(end).max(axis=1, keepdims=True) * 1e-4)
+        scale = np.maximum(scale, abs(end).max(axis=1, keepdims=True))
+        allowed = rtol * (100 * abs(end) + scale * 1e-4)
         remaining = abs(second) / np.clip(1 - np.nan_to_num(ratio), 1e-2, 1)
         settled = (remaining <= allowed).all(axis=1)
         jump = single & ~settled & (ratio[:, 0] > 0) & (ahead * end >= 0).all(axis=1)
+        jump &= (abs(ahead - end) <= reach * scale).all(axis=1)
     return np.where(jump[:, None], ahead, end), settled
