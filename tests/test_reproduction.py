@@ -219,6 +219,16 @@ def test_hosts_that_cycle_have_no_disease_free_state():
     np.testing.assert_allclose(found, [3, 3, np.nan])
 
 
+@pytest.mark.parametrize("season", ["", "*(1 + cos(2*pi*t)/2)\nperiod: 1"])
+def test_spillover_that_would_use_up_a_closed_population(season):
+    model = sweep.Model(SIR + f"spill = 0\nI -> R: gamma*I\nS -> I: (beta*I + spill)*S{season}")
+    with pytest.warns(sweep.SweepWarning, match="1 of 2 points.*arise from nothing"):
+        found = sweep.reproduction_number(model, {"spill": [0, 0.01]})
+    np.testing.assert_allclose(found, [1.5, np.nan], rtol=1e-6)
+    free = sweep.equilibrium(model, {"spill": [0, 0.01]}, kind="disease-free", at=0)
+    np.testing.assert_allclose(free.S, [1, np.nan])
+
+
 def test_plain_sir_is_exact():
     beta = np.linspace(0.1, 2, 9)
     found = sweep.reproduction_number("sir", {"beta": beta, "N": 1.0, "I(0)": 0.25})

@@ -134,6 +134,16 @@ class Uninfected:
             randoms=model.randoms,
         )
 
+    def at_start(self, root: Node) -> Node:
+        """An expression in the uninfected states, before they have settled."""
+
+        def rule(node: Node) -> Node | None:
+            if node.op not in STATES:
+                return None
+            return self.system.parameters[initial_name(starred(node.data[0]))].at(node.data[1])
+
+        return graph.rewriter(rule)(root)
+
 
 def extend(batch: Batch, system: System) -> Batch:
     """The batch, with those of a system's parameters that it lacks."""

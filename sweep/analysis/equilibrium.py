@@ -132,9 +132,13 @@ class Equilibrium(Study):
                 values = arranged(result.answers[node], node, whole.rates[name].indices)
                 x[:, whole.slices[name]] = values.reshape(batch.size, -1)
             status = result.status if set(nodes) & set(core.rates) else status
-        # Infection that arises with nobody infected leaves no such state.
-        rates = core.vector([a.value for a in core.rates.values()], batch, x[:, : core.size])
-        x[(abs(rates[:, core.among(self.system.infected)]) > 0).any(axis=1)] = np.nan
+        # Infection that arises with nobody infected leaves no such state, even if it stops
+        # once it has used everyone up.
+        infected, end = core.among(self.system.infected), x[:, : core.size].copy()
+        start = core.vector(list(map(self.system.initial, core.rates)), batch, end) * ~infected
+        for own in (end, np.where(core.among(list(self.system.disease_free)), end, start)):
+            rates = core.vector([a.value for a in core.rates.values()], batch, own)
+            x[(abs(rates[:, infected]) > 0).any(axis=1)] = np.nan
         x[np.isnan(x[:, : core.size]).any(axis=1)] = np.nan
         # A trace of infection puts a switch such as `I > 0` on the side that an outbreak sees.
         seeded = x[:, : core.size] + 1e-100 * core.among(self.system.infected)

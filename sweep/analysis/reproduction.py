@@ -61,6 +61,8 @@ class Number:
         inflows = dict.fromkeys(map(line.healthy, (*own, *map(line.invaded, own))))
         inflow = graph.add(*(graph.total(apply("abs", x), graph.ordered(x.free)) for x in inflows))
         self.uninfected = Uninfected(system, parts, [*roots, inflow], at)
+        # Imports can use up a closed population, and so have stopped by the time that it rests.
+        inflow += self.uninfected.at_start(inflow)
         touched = {p for p in system.pulses for x in p.flow.net() if x.state in parts.spreading}
         pulsed = bool(self.uninfected.pulses) or any(not seeds(p, system) for p in touched)
         self.roots = [*roots, inflow, *self.uninfected.system.dynamics()]
