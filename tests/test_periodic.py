@@ -101,3 +101,9 @@ def test_seasonal_vaccination_up_to_a_target():
         S -> V: 0.1*(1 + cos(2*pi*t))*S if V < target else 0"""
     found = number(text, {"target": [0.2, 0.5, 2]})
     np.testing.assert_allclose(found, [2.4, 1.5, 0], rtol=1e-6, atol=1e-9)
+
+
+def test_options_may_be_numpy_numbers():
+    text = STILL + "I' = 3*(1 + cos(2*pi*t))*S*I - 2*I\ninfected: I"
+    found = number(text, rtol=np.float32(1e-8), max_steps=np.int64(10**5))
+    np.testing.assert_allclose(found, 1.5, 1e-6)

@@ -131,8 +131,8 @@ class ThresholdStudy(Study):
                     "`at` freezes the coefficients" if system.period else "there is no `period:`"
                 )
                 raise ValueError(f"`{name}` has no effect, because {cause}")
-        settings = solving(1.0, **{"rtol": PERIODIC.rtol, **options})[1]
-        self.options = {"at": at, **options}
+        plain, settings = solving(1.0, **{"rtol": PERIODIC.rtol, **options})
+        self.options = {"at": at, **{name: plain[name] for name in options}}
         self.noise = max(settings.rtol, 1e-12) if periodic else 1e-12  # the number's relative error
         self.number = number_for(system, grid.shared(system, varied), at, averaged, settings)
         if self.number.ignores_pulses:
