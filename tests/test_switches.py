@@ -154,3 +154,13 @@ def test_a_capacity_limit():
     model = sweep.Model("cap = 5\nS(0) = 100\nS -> V: min(cap, S*cap/10)")
     cube = sweep.run(model, {"cap": [5, 7, 9.1]}, time=[20])
     assert_allclose(cube.S[:, 0], 10 * np.exp(9 - 2 * cube.cap), rtol=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "rk4", "dt": 0.3}, {"method": "map"}])
+def test_a_countdown_at_its_own_instants(options):
+    model = sweep.Model("due = 2\nwait = mod(due - t, 7)\nx' = 0\nat 2 every 7: -> x: 1 + wait")
+    keep = {"wait": "wait", "week": "-floor(-t/7)", "x": "final(x)"}
+    cube = sweep.run(model, time=21, keep=keep, **options)
+    np.testing.assert_allclose(cube.wait, np.mod(2 - cube.time, 7), atol=1e-12)
+    np.testing.assert_array_equal(cube.week, np.ceil(cube.time / 7))
+    assert cube.x.item() == pytest.approx(3)

@@ -39,6 +39,12 @@ def _le(a: graph.Value, b: graph.Value) -> Node:
     return apply("le", a, b)
 
 
+def _may_fall(slope: Node) -> bool:
+    """Not so for a clock such as `t/T`, whose period is taken to be positive."""
+    parts = graph.walk([slope])
+    return any(n.op in ("neg", "add") or (n.op == "const" and n.data < 0) for n in parts)
+
+
 class Switches:
     """`stepwise` methods see only the instants of their steps, and others the spans between stops.
 
@@ -61,8 +67,10 @@ class Switches:
 
     def _exact(self, node: Node) -> Node | None:
         """A held comparison speaks for the span after a stop. At the stop, `<` is not `<=`."""
-        if self.stepwise or node.op not in ("lt", "le", "eq") or not node.flags & TIME:
+        if self.stepwise or node.op not in ("lt", "le", "eq", "floor") or not node.flags & TIME:
             return None
+        if node.op == "floor":
+            return self._exact_floor(node)
         line = calculus.affine(node.args[1] - node.args[0])
         if line is None:
             return None
@@ -70,6 +78,15 @@ class Switches:
         root, flat = -level / slope, both(apply("eq", slope, 0), apply("eq", level, 0))
         otherwise = flat if node.op == "eq" else self._replace(node, False) or node
         return select(both(_le(root, AHEAD), _le(BEHIND, root)), node.op != "lt", otherwise)
+
+    def _exact_floor(self, node: Node) -> Node | None:
+        """A countdown, as in `mod(due - t, 7)`, keeps its value at the stop and falls after it."""
+        line = calculus.affine(node.args[0])
+        if line is None or not _may_fall(line[0]):
+            return None
+        (slope, level), place = line, self._replace(node, False) or node
+        last = (place + 1 - level) / slope
+        return place + both(_lt(slope, 0), _le(BEHIND, last))
 
     def _replace(self, node: Node, guard: bool) -> Node | None:
         if node not in self._done:
