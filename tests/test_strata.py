@@ -276,3 +276,8 @@ def test_a_model_too_large_for_the_machine_is_refused_at_once(equation, params):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50e6
+
+
+def test_a_total_within_a_sum_over_an_index():
+    text = "index a, b: u, v\npop[a] = [1, 3]\nx[a]' = sum(pop[b]^2/sum(pop), b)"
+    np.testing.assert_allclose(sweep.run(sweep.Model(text), time=[1]).x, 2.5)

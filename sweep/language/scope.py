@@ -251,8 +251,7 @@ class Scope:
             if arg.kind != "name" or arg.value not in self.strata.indices:
                 raise ModelError("`sum` adds over an index, as in `sum(I[age], age)`", arg.place)
             over.append(self.strata.indices[arg.value])
-        for part in term.args[0].walk():
-            self._unambiguous(part, over)
+        self._unambiguous(term.args[0], over)
         if not over:
             written = {self.strata.var(s) for t in term.args[0].walk() for s in t.subscripts}
             if written & body.free & self.bound:
@@ -264,6 +263,10 @@ class Scope:
 
     def _unambiguous(self, term: Term, over: list[Var]) -> None:
         """In `sum(C[age, other]*I, other)` a bare `I` would be `I[age]`, which is rarely meant."""
+        if term.called and term.value == "sum" and len(term.args) == 1:
+            return  # a total over all strata, such as `sum(pop)`
+        for arg in term.args:
+            self._unambiguous(arg, over)
         if term.kind != "name" or term.subscripts:
             return
         name = term.value
