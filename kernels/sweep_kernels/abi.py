@@ -109,8 +109,7 @@ class Job:
     times: Floats  # ends with infinity
     outputs: int
     series: Floats  # (value, point, time)
-    summaries: Floats  # (value, point): finals, peaks, their times, crossings
-    status: Floats
+    summaries: Floats  # (value, point): finals, peaks, their times, crossings, status
     work: Rows
     cancel: Ints
     dt: float
@@ -174,6 +173,7 @@ class Run:
     drift: Rows  # the slopes of `past`
     pieces: Rows  # for each tap, the piece of history that it last read
     values: Rows
+    results: Rows  # on their way out
     samples: Rows
     polynomial: Rows
     best: Rows
@@ -205,7 +205,8 @@ def buffers(shape: Shape) -> dict[str, int]:
         "past": shape.taps,
         "drift": shape.taps,
         "pieces": shape.taps * (PIECE + shape.degree + 1),
-        "values": max(shape.series, shape.finals, watched, n),
+        "values": max(shape.finals, watched, n),
+        "results": max(shape.series, shape.finals + 2 * shape.peaks + shape.crossings + 1),
         "samples": watched * shape.nodes,
         "polynomial": 2 * shape.nodes,
         "best": 2 * shape.peaks + shape.crossings,

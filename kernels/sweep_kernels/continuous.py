@@ -265,6 +265,6 @@ def write_within(s: Run, accepted: Mask) -> Mask:
     while some(accepted & (s.due * AHEAD < s.reach)):
         t = larger(s.t, smaller(s.reach, s.due))
         state_at(s, t)
-        hooks.series(s, t, s.trial, s.values)
+        hooks.series(s, t, s.trial, s.results)
         write_output(s, accepted & (s.due * AHEAD < s.reach))
     return accepted

@@ -163,7 +163,7 @@ def coast(s: Run, reach: Lanes) -> None:
             s.trial[i] = s.y[i] if i < first else s.y[i] + s.k[i] * (t - s.t)
         if shape.integrals:
             require_finite(s, s.due * AHEAD < reach, s.trial)
-        hooks.series(s, t, s.trial, s.values)
+        hooks.series(s, t, s.trial, s.results)
         write_output(s, s.live & (s.due * AHEAD < reach))
     for i in range(first, shape.states):
         s.y[i] = where(s.live, s.y[i] + s.k[i] * (reach - s.t), s.y[i])

@@ -19,15 +19,16 @@ from sweep_kernels.abi import (
 )
 from sweep_kernels.primitives import (
     as_bits,
+    as_floats,
     as_rows,
     count_bits,
     fabs,
     gather,
     lane_numbers,
     larger,
+    lowest_bit,
     packed,
     rarely,
-    scatter,
     smaller,
     some,
     splat,
@@ -125,21 +126,27 @@ def refill(s: Run) -> Mask:
 
 
 @routine
-def place(target: Floats, point: Bits, values: Lanes, lanes: Mask) -> None:
-    first = point[0]
-    if some(~lanes | (point != lane_numbers() + first)):
-        scatter(target, point, values, lanes)
-    else:
-        as_rows(target + first)[0] = values
+def place(s: Run, target: Floats, cell: Bits, count: int, stride: int, lanes: Mask) -> None:
+    """Copy rows of `results` to each lane's cell, in arrays that are `stride` apart."""
+    if not some(~lanes | (cell != lane_numbers() + cell[0])):
+        for j in range(count):
+            as_rows(target + j * stride + cell[0])[0] = s.results[j]
+        return
+    # A lane at a time: scatter instructions are slower.
+    waiting, values = packed(lanes), as_floats(s.results)
+    while waiting:
+        lane = lowest_bit(waiting)
+        waiting &= waiting - 1
+        for j in range(count):
+            target[j * stride + cell[lane]] = values[j * shape.width + lane]
 
 
 @routine
 def write_output(s: Run, lanes: Mask) -> None:
-    """Write `values` as the output that is due."""
+    """Write `results` as the output that is due."""
     job = s.job
     cell = s.point * job.outputs + s.output
-    for j in range(shape.series):
-        place(job.series + j * job.points * job.outputs, cell, s.values[j], lanes)
+    place(s, job.series, cell, shape.series, job.points * job.outputs, lanes)
     s.output = where_bits(lanes, s.output + 1, s.output)
     s.due = where(lanes, gather(job.times, s.output, lanes), s.due)
 
@@ -149,7 +156,7 @@ def output_until(s: Run, lanes: Mask, limit: Lanes) -> None:
     """Write the present state for each output up to `limit`."""
     if shape.series and some(lanes & (s.due <= limit)):
         require_finite(s, lanes, s.y)
-        hooks.series(s, s.t, s.y, s.values)
+        hooks.series(s, s.t, s.y, s.results)
         while some(lanes & s.live & (s.due <= limit)):
             write_output(s, lanes & s.live & (s.due <= limit))
 
@@ -162,15 +169,16 @@ def retire(s: Run) -> None:
         return
     s.used = s.live
     failed = (s.status != OK) & (s.status != NEGATIVE)
-    place(job.status, s.point, s.status, lanes)
     hooks.finals(s, s.t, s.y, s.values)
     for j in range(shape.finals):
-        place(job.summaries + j * job.points, s.point, where(failed, NAN, s.values[j]), lanes)
-    for j in range(2 * shape.peaks + shape.crossings):
-        value = where(failed | (s.best[j] == -INF), NAN, s.best[j])
-        place(job.summaries + (shape.finals + j) * job.points, s.point, value, lanes)
+        s.results[j] = where(failed, NAN, s.values[j])
+    watches = 2 * shape.peaks + shape.crossings
+    for j in range(watches):
+        s.results[shape.finals + j] = where(failed | (s.best[j] == -INF), NAN, s.best[j])
+    s.results[shape.finals + watches] = s.status
+    place(s, job.summaries, s.point, shape.finals + watches + 1, job.points, lanes)
     if shape.series and some(lanes & (s.due < INF)):
         for j in range(shape.series):
-            s.values[j] = NAN
+            s.results[j] = NAN
         while some(lanes & (s.due < INF)):
             write_output(s, lanes & (s.due < INF))

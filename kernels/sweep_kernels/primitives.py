@@ -117,18 +117,9 @@ def _gather(builder: Any, base: Any, index: Any, active: Any) -> Any:
     return call(builder, name, lanes.llvm, places, I32(8), active, lanes.llvm(None))
 
 
-def _scatter(builder: Any, base: Any, index: Any, values: Any, active: Any) -> None:
-    name = f"llvm.masked.scatter.v{ANY}f64.v{ANY}p0"
-    call(builder, name, ir.VoidType(), values, _addresses(builder, base, index), I32(8), active)
-
-
 @primitive(_gather)
 def gather(base: Floats, index: Bits, active: Mask) -> Lanes:
     """base[index] in the active lanes, and 0 in the others."""
-
-
-@primitive(_scatter)
-def scatter(base: Floats, index: Bits, values: Lanes, active: Mask) -> None: ...
 
 
 @primitive(lambda b, p: b.bitcast(p, lanes.llvm.as_pointer()))

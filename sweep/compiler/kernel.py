@@ -129,7 +129,6 @@ class Kernel:
                 outputs=len(times) - 1,
                 series=_address(series),
                 summaries=_address(summaries),
-                status=_address(summaries[-1]),
                 work=-(-_address(work) // 64) * 64,
                 cancel=_address(flag),
                 **vars(settings),
