@@ -63,9 +63,9 @@ REVIEW = 48.0  # steps before the first look for stiffness
 @routine
 def integrate(s: Run) -> None:
     job = s.job
-    arriving = s.live
     while not poll(job.cancel):
         retire(s)
+        fresh = s.live & False
         if s.taken < job.points:
             fresh = refill(s)
             s.flips = where(fresh, 0.0, s.flips)
@@ -73,21 +73,34 @@ def integrate(s: Run) -> None:
             s.review = where(fresh, first, s.review)
             if shape.taps:
                 history.begin(s, fresh)
-            arriving |= fresh
         elif not some(s.live):
             break
-        idle, patience = 0, PATIENCE * shape.width if s.taken < job.points else 1 << 62
-        while some(s.live) and idle < patience and not poll(job.cancel):
-            if rarely(arriving):
-                arrive(s, arriving & s.live)
-                arriving &= False
-            else:
-                if not (shape.adaptive or shape.dense or shape.signed):
-                    cruise(s)
-                arriving = step(s)
-                idle += shape.width - count_bits(packed(s.live))
+        run_until_idle(s, fresh)
     if shape.taps:
         release(s.ring)
+
+
+@routine
+def run_until_idle(s: Run, arriving: Mask) -> None:
+    """Step until a refill would pay. Lanes that reach their end wait, to pass it together."""
+    job, waiting = s.job, s.live & False
+    idle, patience = 0, PATIENCE * shape.width if s.taken < job.points else 1 << 62
+    while not poll(job.cancel):
+        if rarely(arriving):
+            arrive(s, arriving & s.live)
+            arriving &= False
+        elif some(s.live) and idle < patience:
+            if not (shape.adaptive or shape.dense or shape.signed):
+                cruise(s)
+            arriving = step(s)
+            if not shape.taps:  # the history does not wait
+                ended = arriving & (s.t == s.given[END])
+                waiting, arriving, s.live = waiting | ended, arriving & ~ended, s.live & ~ended
+            idle += shape.width - count_bits(packed(s.live))
+        elif some(waiting):
+            waiting, arriving, s.live = waiting & False, waiting, s.live | waiting
+        else:
+            return
 
 
 @routine
