@@ -56,7 +56,7 @@ from sweep_kernels.watching import (
 )
 
 AHEAD = 1.0 + SAME_TIME
-PATIENCE = 6  # a refill is worth this many steps of all the lanes
+PATIENCE = 10  # a refill is worth this many steps of all the lanes
 REVIEW = 48.0  # steps before the first look for stiffness
 
 
