@@ -13,7 +13,7 @@ from sweep.execution.study import Arrays, Study
 from sweep_kernels.target import WIDEST
 
 BLOCK_BYTES = 2**24
-BLOCK_POINTS = 2**15
+BLOCK_POINTS = 2**16
 FEW = 32 * WIDEST
 SHORTEST, LONGEST = 0.004, 0.1  # seconds: worth a call from Python, yet often enough for the bar
 
@@ -80,7 +80,7 @@ class Filling:
             started, points = time.perf_counter(), self.study.grid.count(part)
             self._fill(part)
             rate = points / max(time.perf_counter() - started, 1e-6)
-            wanted = min(rate * LONGEST, 32 * wanted)
+            wanted = min(rate * LONGEST, 64 * wanted)
             if self.advance:
                 self.advance(points)
 

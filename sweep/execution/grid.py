@@ -167,7 +167,9 @@ class Grid:
             tuple(s if n > 1 else slice(1) for s, n in zip(selection, outer, strict=True))
         ]
         shape = tuple(s.stop - s.start for s in selection)
-        return np.broadcast_to(part, shape + strata).reshape(-1, *strata)
+        if part.shape != shape + strata:
+            part = np.broadcast_to(part, shape + strata)
+        return part.reshape(-1, *strata)
 
     def flat(self, selection: Selection) -> NDArray[np.int64]:
         """Each point's position in the whole grid."""

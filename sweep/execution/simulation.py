@@ -198,8 +198,8 @@ class Simulation(Study):
         grid, settings = self.grid, self.solver.settings
         halved = replace(settings, dt=settings.dt / 2, max_steps=2 * settings.max_steps)
         sample = step_error.sample(grid.shape)
-        coarse = self.solve(self.batch(sample))
-        fine = self.solve(self.batch(sample), replace(self.solver, settings=halved))
+        batch = self.batch(sample)
+        coarse, fine = self.solve(batch), self.solve(batch, replace(self.solver, settings=halved))
         errors = step_error.errors(coarse, fine)
         error = self.findings["estimated_error"] = float(errors.max())
         if error > step_error.LARGE:
