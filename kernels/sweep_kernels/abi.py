@@ -72,6 +72,7 @@ class Shape:
     width: int = WIDTH  # lanes
     states: int = 0
     compartments: int = 0  # the first states, which must not go negative
+    inputs: int = 0  # the first states, after which no rate reads any
     given: int = RESERVED  # inputs of each point
     fixed: int = 1  # values that follow from the inputs alone; the first is the longest step
     held: int = 0  # values that change only at a stop

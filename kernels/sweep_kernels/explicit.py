@@ -21,14 +21,16 @@ def _define(name: str, tableau: Tableau) -> None:
 
     def emit_step(builder: Any, s: Any) -> None:
         for i, row in enumerate(tableau.stages, 1):
-            stage(builder, s, "next" if i == last else "trial", placed(row), blocks[i])
+            kept = i >= last - 1  # the test for stiffness compares the last two states
+            stage(builder, s, "next" if i == last else "trial", placed(row), blocks[i], kept)
         for row, out in zip(tableau.errors, ("error", "curve"), strict=False):
             h, k = get(builder, s, "h"), get(builder, s, "k")
             combine(builder, get(builder, s, out), None, h, k, placed(row))
 
     def emit_in_place(builder: Any, s: Any) -> None:
         for i, row in enumerate(tableau.stages, 1):
-            stage(builder, s, "y" if i == last else "trial", placed(row), blocks[i % last])
+            state = "y" if i == last else "trial"
+            stage(builder, s, state, placed(row), blocks[i % last], kept=i == last)
 
     def emit_curve(builder: Any, s: Any) -> None:
         for i, row in enumerate(tableau.extra, last + 1):

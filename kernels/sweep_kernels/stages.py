@@ -36,17 +36,19 @@ def splat(value: float) -> Any:
     return lanes.llvm([float(value)] * lanes.llvm.count)
 
 
-def combine(builder: Any, out: Any, base: Any, scale: Any, k: Any, weights: Weights) -> None:
+def combine(
+    builder: Any, out: Any, base: Any, scale: Any, k: Any, weights: Weights, rows: str = "states"
+) -> None:
     """out = base + scale * (the weighted slopes). The newest is added last: it arrives last."""
     terms = [(builder.fmul(scale, splat(w)), block(builder, k, j)) for j, w in weights.items() if w]
-    with cgutils.for_range(builder, constant(builder, "states")) as loop:
+    with cgutils.for_range(builder, constant(builder, rows)) as loop:
 
-        def row(rows: Any) -> Any:
-            return builder.load(builder.gep(rows, [loop.index]), align=8)
+        def row(first: Any) -> Any:
+            return builder.load(builder.gep(first, [loop.index]), align=8)
 
         total = None if base is None else row(base)
-        for factor, rows in terms:
-            value = row(rows)
+        for factor, slopes in terms:
+            value = row(slopes)
             total = (
                 builder.fmul(factor, value)
                 if total is None
@@ -55,10 +57,15 @@ def combine(builder: Any, out: Any, base: Any, scale: Any, k: Any, weights: Weig
         builder.store(total, builder.gep(out, [loop.index]), align=8)
 
 
-def stage(builder: Any, s: Any, state: str, weights: Weights, into: int) -> None:
-    """One explicit stage: form the state, and put its slope in a block of `k`."""
+def stage(
+    builder: Any, s: Any, state: str, weights: Weights, into: int, kept: bool = False
+) -> None:
+    """One explicit stage: form the state, and put its slope in a block of `k`.
+
+    Unless the state is `kept`, only the part that the rates read is formed.
+    """
     h, k, y = get(builder, s, "h"), get(builder, s, "k"), get(builder, s, state)
-    combine(builder, y, get(builder, s, "y"), h, k, weights)
+    combine(builder, y, get(builder, s, "y"), h, k, weights, "states" if kept else "inputs")
     fraction = math.fsum(weights.values())
     if math.isclose(fraction, 1):
         t = get(builder, s, "reach")

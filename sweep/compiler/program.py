@@ -207,7 +207,9 @@ class Generator:
             function.assign("%out", offset, entry, strides)
         function.finish("jacobian")
         rows = sum(math.prod(slot.shape) for slot in given.values())
-        shape = replace(shape, given=rows, temporaries=module.temporaries)
+        read = graph.names((a.value for a in self.outputs.get("rates", ())), "state")
+        inputs = max((self.states[n].offset + self.rates[n].size for n in read), default=0)
+        shape = replace(shape, inputs=inputs, given=rows, temporaries=module.temporaries)
         shape = replace(shape, width=self.method.width(shape))
         numbers = [f"double {hexadecimal(x)}" for x in nodes.table(shape.nodes)]
         text = "\n".join(
