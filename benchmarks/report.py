@@ -79,7 +79,8 @@ def machine() -> str:
         from benchmarks.rivals import c
 
         versions.append(c.version())
-    return f"One core of {name} ({CPU}, {WIDTH} lanes), {platform.system()}. {', '.join(versions)}."
+    cpu = f"{name} ({CPU}, {64 * WIDTH}-bit vectors)"
+    return f"One core of {cpu}, {platform.system()}. {', '.join(versions)}."
 
 
 def rewrite(lines: dict[str, str], order: list[str], page: Path = PAGE) -> None:

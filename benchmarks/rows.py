@@ -103,7 +103,9 @@ def rk4_c(quick: bool) -> Match:
     from benchmarks.rivals import c
 
     exact = references.final_states(eq.SVIACR, SAMPLE)
-    return Match(ours("rk4", quick), c.sviacr(full_size("rk4", quick), 200), _against(exact), 3e-7)
+    registers = fastest(c.REGISTERS, partial(c.sviacr, 8 * SAMPLE, 200))
+    theirs = c.sviacr(full_size("rk4", quick), 200, registers)
+    return Match(ours("rk4", quick), theirs, _against(exact), 3e-7)
 
 
 def rk4_heyoka(quick: bool, bound: float = 3e-7) -> Match:

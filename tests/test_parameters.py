@@ -224,3 +224,12 @@ def test_the_attributes_are_enough_to_run_it_again():
     again = sweep.run(sweep.Model(cube.attrs["model"]), fixed | {"c": cube.c}, **options)
     xr.testing.assert_equal(cube, again)
     assert json.loads(cube.attrs["versions"])["sweep"] == sweep.__version__
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_a_stacked_grid_is_a_list_of_points(whole, tmp_path):
+    points = xr.Dataset(coords={"beta": [0.2, 0.6], "gamma": [0.1, 0.4]}).stack(z=["beta", "gamma"])
+    params = points if whole else {"beta": points.beta, "gamma": points.gamma}
+    found = sweep.reproduction_number("sir", params, store=tmp_path / "a.zarr")
+    assert found.dims == ("z",) and list(found.gamma) == [0.1, 0.4, 0.1, 0.4]
+    assert_allclose(found, [2, 0.5, 6, 1.5])

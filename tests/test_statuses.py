@@ -150,3 +150,9 @@ def test_bits_do_not_depend_on_neighbours_chunks_or_workers(options):
             assert_array_equal(values, whole[name][block])
     single = sweep.run(model, dict(points.iloc[20]), **options)
     assert_array_equal(single.seen, whole.seen[20])
+
+
+def test_a_time_near_zero_raises_no_false_alarm():
+    model = sweep.Model("x(0) = 1\nx -> y: 0.5*x")
+    cube = sweep.run(model, time=2, keep={"first": "when(y > 0)"}, method="rk4", dt=0.03)
+    assert abs(cube["first"]) < 1e-12 and cube.attrs["estimated_error"] < 1e-9

@@ -13,7 +13,8 @@ from benchmarks.equations import SVIACR, Values
 from benchmarks.timing import Entry, clock
 
 COMPILER = os.environ.get("CC", "gcc")
-FLAGS = ["-O3", "-march=native"]
+FLAGS = ["-O3", "-march=native", "-shared", "-fPIC"]
+REGISTERS = [1, 2]  # for each vector
 
 if not shutil.which(COMPILER):
     raise ModuleNotFoundError(name=COMPILER)
@@ -23,12 +24,12 @@ def version() -> str:
     return subprocess.check_output([COMPILER, "--version"], text=True).splitlines()[0]
 
 
-def sviacr(count: int, steps: int) -> Entry:
-    if count % 8:
-        raise ValueError(f"the C loop takes a multiple of 8 points, not {count}")
+def sviacr(count: int, steps: int, registers: int = 1) -> Entry:
+    if count % 16:
+        raise ValueError(f"the C loop takes a multiple of 16 points, not {count}")
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(__file__).with_name("sviacr.c"), Path(folder, "sviacr.so")
-        command = [COMPILER, *FLAGS, "-shared", "-fPIC", source, "-o", library]
+        command = [COMPILER, *FLAGS, f"-DREGISTERS={registers}", source, "-o", library]
         seconds, _ = clock(lambda: subprocess.check_call(command))
         solve = ctypes.CDLL(str(library)).solve
     array = np.ctypeslib.ndpointer(np.float64, flags="C")
@@ -39,4 +40,6 @@ def sviacr(count: int, steps: int) -> Entry:
         solve(count, steps, SVIACR.end / steps, SVIACR.initial, values, out)
         return out.T
 
-    return Entry(call, count, f"{steps} steps", compiling=lambda: seconds)
+    return Entry(
+        call, count, f"{steps} steps, {registers} × the CPU's width", compiling=lambda: seconds
+    )

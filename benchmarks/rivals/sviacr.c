@@ -2,11 +2,11 @@
 #include <string.h>
 
 #if defined(__AVX512F__)
-#define WIDTH 8
+#define WIDTH (8 * REGISTERS)
 #elif defined(__AVX2__)
-#define WIDTH 4
+#define WIDTH (4 * REGISTERS)
 #else
-#define WIDTH 2
+#define WIDTH (2 * REGISTERS)
 #endif
 
 typedef double lanes __attribute__((vector_size(8 * WIDTH)));
@@ -26,7 +26,7 @@ static inline __attribute__((always_inline)) void rates(const lanes *p, const la
     k[R] = p[DELTA] * y[I] + p[ETA] * y[A] + p[GAMMA] * y[C] - p[MU] * y[R];
 }
 
-/* `values` is (parameter, point) and `out` is (state, point); `points` is a multiple of 8. */
+/* `values` is (parameter, point) and `out` is (state, point); `points` is a multiple of 16. */
 void solve(long points, long steps, double h, const double *start, const double *values,
            double *out) {
     for (long first = 0; first < points; first += WIDTH) {

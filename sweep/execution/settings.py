@@ -77,6 +77,7 @@ def as_mapping(params: Any, checker: Checker | None = None) -> Mapping[Any, Any]
         return {}
     if isinstance(params, xr.Dataset):
         # In `Dataset({"beta": [1, 2]})`, xarray makes beta a coordinate.
+        params = _unstacked(params)
         used = {dim for values in params.data_vars.values() for dim in values.dims}
         names = {*(checker.parameters if checker else ()), *(set(params.dims) - used)}
         return {
@@ -99,6 +100,12 @@ def as_mapping(params: Any, checker: Checker | None = None) -> Mapping[Any, Any]
             f"with one point a row, not {type(params).__name__}"
         )
     return params
+
+
+def _unstacked(values: Any) -> Any:
+    """After `stack`, the levels label the points. Their tuples could not be stored."""
+    stacked = [dim for dim in values.dims if isinstance(values.indexes.get(dim), pd.MultiIndex)]
+    return values.reset_index(stacked) if stacked else values
 
 
 def _timed(index: pd.Index) -> bool:
@@ -176,6 +183,8 @@ def labelled(key: str, value: Any, wanted: Target, checker: Checker) -> float | 
             raise ValueError(f"{what} has {plain.ndim} dimensions; name them with a DataArray")
         numeric = as_numbers(plain, start, what)
         value = xr.DataArray(numeric, {key: plain if plain.dtype.kind in "iu" else numeric}, key)
+    elif len(value.coords) > value.ndim:
+        value = _unstacked(value)
     if value.size == 0:
         raise ValueError(f"{what} has no values")
     if value.dtype != np.float64:

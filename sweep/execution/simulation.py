@@ -200,7 +200,9 @@ class Simulation(Study):
         sample = step_error.sample(grid.shape)
         batch = self.batch(sample)
         coarse, fine = self.solve(batch), self.solve(batch, replace(self.solver, settings=halved))
-        errors = step_error.errors(coarse, fine)
+        # A time near 0 is not small in any sense that matters.
+        timed = (n for n, a in self.kept.arrays.items() if a.value.op in ("when", "peak_time"))
+        errors = step_error.errors(coarse, fine, dict.fromkeys(timed, settings.dt))
         error = self.findings["estimated_error"] = float(errors.max())
         if error > step_error.LARGE:
             where = f" at {grid.describe(sample[errors.argmax()])}" if grid.dims else ""
