@@ -305,6 +305,14 @@ def test_failed_points_are_reported_however_they_are_computed(store):
         assert len(seen) == 1
 
 
+def test_lazy_cubes_are_computed_together():
+    rates = np.array([0.1, 0.2])
+    one, three = (
+        sweep.run(DECAY, {"k": rates, "x(0)": start}, time=[1], lazy=True) for start in (1, 3)
+    )
+    np.testing.assert_allclose((three.x - one.x)[:, 0], 2 * np.exp(-rates), rtol=1e-5)
+
+
 def test_a_lazy_cube_reduces_members(store):
     call = {"params": {"m": np.linspace(1, 2, 9)}, "time": [1], "members": 70, "seed": 1}
     cube = sweep.run(NOISY, **call)

@@ -61,7 +61,7 @@ def lazy_cube(study: Study, chunk: tuple[int, ...]) -> xr.Dataset:
         _compute,
         dask.delayed(parcel, name=f"study-{parcel.token}", traverse=False),
         chunk,
-        name="sweep",
+        name=f"sweep-{parcel.token}",  # Dask takes tasks of one name for the same task
         chunks=edges,
         meta=np.empty((0,) * axes, object),
     )
