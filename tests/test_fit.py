@@ -211,6 +211,25 @@ def test_a_switching_time_with_dates(method, on, slack):
     assert method == "auto" or result.intervals["on"][0] <= on <= result.intervals["on"][1]
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["at on: x -> : p*x\n seen = x", "seen = x*steps((0, 1), (on, 1 - p))"],
+    ids=["pulse", "reporting"],
+)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_time_of_a_jump_is_known_to_the_spacing_of_the_rows(text, seed):
+    model = sweep.Model(f"on = 5\n p = 0.1\n k = 1\n x(0) = 1000\n x -> : k*x\n {text}")
+    curve = 1000 * np.exp(-0.05 * DAYS) * np.where(DAYS > 17.5, 0.6, 1)
+    data = pd.DataFrame({"seen": np.random.default_rng(seed).normal(curve, 3)}, index=DAYS)
+    free = {"on": (1, 29), "p": (0, 1), "k": (0.001, 1)}
+    result = sweep.fit(model, data, observe={"seen": "seen"}, free=free, seed=seed)
+    low, high = result.intervals["on"]
+    assert 16.8 < low <= 17 and 18 <= high < 18.2
+    assert result.values["p"] == pytest.approx(0.4, abs=0.02)
+    draws = result.bootstrap(100)["on"]
+    assert 17 <= draws.min() < 17.2 and 17.8 < draws.max() <= 18
+
+
 def test_a_lag():
     model = sweep.Model("lag = 1\n u' = 1\n x' = u(t - lag)")
     call = {"observe": {"x": "x"}, "free": {"lag": (0.5, 20)}, "seed": 0}

@@ -30,6 +30,7 @@ def refit(
         )
     points, converged = np.empty((n, len(best))), np.empty(n, bool)
     sizes = [len(rows) for rows in problem.seen.rows]
+    loose = known.unidentified | problem.abrupt
 
     @np.errstate(all="ignore")
     def fill(part: slice, rng: np.random.Generator) -> None:
@@ -40,10 +41,11 @@ def refit(
         data = problem.loss.draw(known.mean, np.repeat(spreads, sizes, axis=1), rng)
         starts = np.tile(best, (count, 1))
         points[part], deviances, converged[part] = polish(problem, starts, data)
-        if known.unidentified.any():
-            # From the best point, a refit would never move along a ridge or cross to a rival.
+        if loose.any():
+            # From the best point, a refit would never move along a ridge or a plateau, or cross to
+            # a rival.
             anywhere = rng.uniform(known.low, known.high, starts.shape)
-            others = polish(problem, np.where(known.unidentified, anywhere, starts), data)
+            others = polish(problem, np.where(loose, anywhere, starts), data)
             as_good = others[2] & (others[1] <= deviances * (1 + 0.1 / data.shape[1]))
             points[part][as_good], converged[part][as_good] = others[0][as_good], True
 

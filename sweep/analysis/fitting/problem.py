@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.analysis.fitting import observations
 from sweep.analysis.fitting.losses import LOSSES
@@ -24,6 +25,7 @@ from sweep_kernels.abi import Status
 
 BATCH_BYTES = 2**26
 _ONLY = np.array([0])
+_JUMPS = ("lt", "le", "eq", "floor")
 
 
 class Problem:
@@ -76,6 +78,7 @@ class Problem:
             )
         self._require_effect()
         self._lags, self._template = self._whole_lags(), self._find_template()
+        self.abrupt = self._abrupt()
         self._flagged = False  # whether any point so far had a status
         self.seen = observations.Observations.of(self.table, self.study.times)
         self.loss = LOSSES[loss](self.seen.parts)
@@ -138,6 +141,16 @@ class Problem:
         names = {lag.data[0] for lag in lags if lag.op == "param"}
         targets = self.study.grid.targets
         return [i for i, key in enumerate(self.space.names) if targets[key].name in names]
+
+    def _abrupt(self) -> NDArray[np.bool_]:
+        """The free parameters with which an observed value can jump, as with a pulse's time."""
+        grid, system = self.study.grid, self.study.system
+        roots = [x for pulse in system.pulses for x in (pulse.at, pulse.every, pulse.until) if x]
+        observed = [array.value for array in self.study.kept.arrays.values()]
+        nodes = graph.walk(observed, lambda node: node.op != "cumulative")
+        roots += [node for node in nodes if node.op in _JUMPS]
+        names = system.needs(roots, grid.given)
+        return np.array([grid.targets[key].name in names for key in self.space.names])
 
     def _require_usable_data(self) -> None:
         seen = self.seen
@@ -208,8 +221,11 @@ class Problem:
         points = np.concatenate([centre, centre + shifts, centre - shifts], axis=1).clip(0, 1)
         means = self.predict(points.reshape(-1, size)).reshape(count, 2 * size + 1, -1)
         failed: Any = ~np.isfinite(means).all(axis=2, keepdims=True)
-        if failed.any():
-            points, means = np.where(failed, centre, points), np.where(failed, means[:, :1], means)
+        unused = failed
+        if (sliding := self.abrupt & (self.space.stair == 0)).any():
+            unused = failed | _without_slope(points, means, sliding)
+        if unused.any():
+            points, means = np.where(unused, centre, points), np.where(unused, means[:, :1], means)
         up, down = slice(1, size + 1), slice(size + 1, None)
         widths = (points[:, up] - points[:, down]).sum(axis=2, keepdims=True)
         slopes = (means[:, up] - means[:, down]) / np.maximum(widths, 1e-300)
@@ -237,6 +253,15 @@ class Problem:
         if status in (Status.OK, Status.NEGATIVE):
             return "an observed expression is NaN or infinite at a time that has data"
         return f"most {MESSAGES[status][0]}. {MESSAGES[status][1]}"
+
+
+def _without_slope(points: Values, means: Values, abrupt: NDArray[np.bool_]) -> Any:
+    """The steps from each centre that cross a jump, or show only the solver's error."""
+    lengths = np.abs(points[:, 1:] - points[:, :1]).sum(axis=2)
+    moves = np.linalg.norm(means[:, 1:] - means[:, :1], axis=2)
+    across = moves / lengths > 2 * np.roll(moves / lengths, len(abrupt), axis=1)
+    level = moves < 1e-8 * np.linalg.norm(means[:, :1], axis=2)
+    return np.pad((across | level) & np.tile(abrupt, 2), ((0, 0), (1, 0)))[..., None]
 
 
 def _named(observe: Mapping[Any, str], indices: Mapping[str, Any]) -> dict[str, str]:

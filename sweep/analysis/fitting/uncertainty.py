@@ -18,6 +18,7 @@ LEVEL = 0.95
 STEP = 1e-3  # long enough for the solver's own error not to pass for an effect
 WIDE = 0.1  # beyond this share of a value, the slopes at the best point may mislead
 LADDER = np.array([1, 1.3, 1.7, 2.3, 3.2, 4.5, 6.5])
+RUNGS = np.geomspace(1e-6, 1, 100)  # distances at which to look for the ends of a plateau
 SINGULAR = 1e-4  # effects that cancel to this share are taken to cancel exactly
 
 
@@ -71,6 +72,15 @@ def assess(problem: Problem, optima: Optima) -> Uncertainty:
         below, above = reach * _stretch(problem, optima, response, reach, ~unidentified)
     low = np.where(unidentified, 0, np.maximum(best - below, 0))
     high = np.where(unidentified, 1, np.minimum(best + above, 1))
+    # The noise is never taken to be below the solver's own error.
+    noise = 1.0 if loss.counts else max(squares.sum() / freedom.sum(), 1e-10 * np.mean(mean**2))
+    for i in np.flatnonzero(problem.abrupt):
+        limit = special.stdtrit(max(freedom.sum(), 1), (1 + LEVEL) / 2) ** 2 * noise
+        ends = _scan(problem, optima, int(i), limit)
+        if not unidentified[i] or 0 < ends[0] < ends[1] < 1:
+            low[i], high[i] = ends
+            reach[i], unidentified[i] = (high[i] - low[i]) / 2, False
+            errors[i] = reach[i] / special.ndtri((1 + LEVEL) / 2)
     on_bound = (np.minimum(best, 1 - best) <= space.grain(best) / 2) & ~unidentified
 
     values = problem.values(best)
@@ -84,8 +94,6 @@ def assess(problem: Problem, optima: Optima) -> Uncertainty:
             f"The data do not identify {_listed(space.names, unidentified)}: values all across "
             "the bounds fit about as well. Fix a parameter in `params`, or observe more."
         )
-    # The noise is never taken to be below the solver's own error.
-    noise = 1.0 if loss.counts else max(squares.sum() / freedom.sum(), 1e-10 * np.mean(mean**2))
     for point in optima.points[optima.deviances - optima.deviances[0] < 3.84 * noise]:
         margin = np.maximum(reach, space.steps(best, 0.05))
         rival = (point < low - margin) | (point > high + margin)
@@ -110,6 +118,18 @@ def assess(problem: Problem, optima: Optima) -> Uncertainty:
         doubts.append("The search was still improving when it ended; narrow the bounds.")
     spreads = np.sqrt(variances)
     return Uncertainty(mean, errors, low, high, on_bound, unidentified, spreads, freedom, doubts)
+
+
+def _scan(problem: Problem, optima: Optima, i: int, limit: float) -> Values:
+    """The places, down and up, beyond which a parameter's profile has risen by over `limit`.
+    Slopes cannot tell: a pulse anywhere between two rows of data may give the very same curve."""
+    best = optima.points[0]
+    fixed = np.arange(len(best)) == i
+    places = (best[i] + np.outer([-1, 1], RUNGS)).clip(0, 1)
+    starts = np.where(fixed, places.reshape(-1, 1), best)
+    rises = profile(problem, starts, fixed).reshape(places.shape) - optima.deviances[0]
+    inside = np.where(rises > limit, -1, np.arange(len(RUNGS))).max(axis=1)
+    return np.asarray(places[[0, 1], np.minimum(inside + 1, len(RUNGS) - 1)])
 
 
 def _stretch(
