@@ -200,6 +200,45 @@ def test_monthly_rises():
     assert result.values["rate"] == pytest.approx(2, rel=1e-6)
 
 
+def cases_from_march(days, period):
+    """New cases where x = t², counted from 1 March."""
+    return days**2 - np.maximum(days - period, 0) ** 2
+
+
+def fit_parabola(data, **observe):
+    model = sweep.Model("start: 2020-03-01\n a = 3\n x' = 2*a*t")
+    return sweep.fit(model, data, observe={"new": "rise(x)"} | observe, free={"a": (0, 9)}, seed=0)
+
+
+@pytest.mark.parametrize(
+    "frequency, ends, lengths",
+    [("D", [45, 46, 47], 1), ("W", [49, 56, 63], 7), ("M", [60, 91, 121], [30, 31, 30])],
+)
+def test_a_period_ends_on_its_last_day(frequency, ends, lengths):
+    periods = pd.period_range("2020-04-15", periods=3, freq=frequency, name="when")
+    data = pd.DataFrame({"new": cases_from_march(np.array(ends), lengths)}, periods)
+    for form in (data, data.reset_index()):
+        assert fit_parabola(form).values["a"] == pytest.approx(1)
+
+
+def test_dates_as_numbers():
+    new = cases_from_march(np.array([29, 30, 31]), 1)
+    data = pd.DataFrame({"date": [20200330, 20200331, 20200401], "new": new})
+    assert fit_parabola(data).values["a"] == pytest.approx(1)
+
+
+def test_values_that_may_cover_another_period_are_reported():
+    months = pd.date_range("2020-04-01", periods=3, freq="MS")
+    with pytest.warns(sweep.SweepWarning, match="first of the month"):
+        fit_parabola(pd.DataFrame({"new": [1.0, 3, 5]}, months))
+    weekly = pd.DataFrame({"new": cases_from_march(DAYS, 7)}, DAYS)
+    with pytest.warns(sweep.SweepWarning, match="at t = 4 begins before the run"):
+        fit_parabola(weekly.iloc[3::7])
+    mixed = weekly.iloc[6::7].reindex(DAYS).assign(total=DAYS**2)
+    with pytest.warns(sweep.SweepWarning, match="`new` has a value at most every 7.* over 1,"):
+        fit_parabola(mixed, total="x")
+
+
 @pytest.mark.parametrize("method, on, slack", [("auto", 12.3, 1e-4), ("map", 12, 1)])
 def test_a_switching_time_with_dates(method, on, slack):
     dates = pd.Timestamp("2020-03-01") + pd.to_timedelta(DAYS, "D")
@@ -349,6 +388,10 @@ def test_a_parameter_that_cannot_matter_is_refused():
         ({"data": IN_BED.set_axis(range(-2, 12))}, "starts at 0"),
         ({"data": IN_BED.set_axis(pd.date_range("1978-01-22", periods=14))}, "start:"),
         ({"data": IN_BED.reset_index(names="week")}, "If `week` holds the times"),
+        ({"data": IN_BED.reset_index(names="week").drop(3)}, "If `week` holds"),
+        ({"data": IN_BED.drop(3).reset_index(names="week")}, "If `week` holds"),
+        ({"data": IN_BED.reset_index(names="week")[2:]}, "If `week` holds"),
+        ({"data": IN_BED.rename("W{}".format).reset_index(names="week")}, "If `week` holds"),
         ({"data": "cases.csv"}, "read_table"),
     ],
 )

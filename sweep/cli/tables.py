@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 import sweep
-from sweep.data.names import match_name
+from sweep.data.names import CLOCKS, match_name
 from sweep.errors import warn
 from sweep.execution import settings
 from sweep.execution.settings import Target
@@ -102,7 +102,7 @@ def over_time(table: pd.DataFrame, path: str, checker: Checker) -> pd.DataFrame:
     dates = [column for column in table if table[column].dtype.kind == "M"]
     dates.sort(key=lambda column: column != "date")
     numeric = [column for column in table if table[column].dtype.kind in "iuf"]
-    named = (match_name(name, numeric) for name in ("time", "t", "day", "days"))
+    named = (match_name(name, numeric) for name in CLOCKS)
     times = [name for name in named if name and name not in checker.parameters]
     clocks = dates[:1] + times[:1] if checker.scope.start else times[:1] + dates[:1]
     if not clocks:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 
 COUNTS = ("confirmed", "recovered", "deaths")
+CLOCKS = ("time", "t", "day", "days")  # headers of a column of numeric times
 KNOWN = ("date", "time", *COUNTS)
 
 # Not NFKC, which would turn the name `I²` into `I2`.

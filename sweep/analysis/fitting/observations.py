@@ -12,7 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sweep.compiler.kernel import Values
-from sweep.data.names import match_name
+from sweep.data.dates import from_numbers, is_date_name
+from sweep.data.names import CLOCKS, match_name
 from sweep.errors import suggest
 from sweep.execution.times import as_numbers, is_dates
 
@@ -101,15 +102,16 @@ def _times(data: pd.DataFrame, observed: list[Hashable], start: datetime.date | 
     index, others = data.index, [name for name in data.columns if name not in observed]
     if index.nlevels > 1:
         raise ValueError("`data` must have one row a time; unstack its other levels into columns")
-    names = ("date", "time", "t", "day") if start else ("time", "t", "day", "date")
+    names = ("date", *CLOCKS) if start else (*CLOCKS, "date")
     source: Any = index
     if not (any(match_name(name, [index.name]) for name in names) or is_dates(index)):
         named = [own for name in names if (own := match_name(name, others))]
         named += [name for name in others if is_dates(data[name])]
         if named:
             source = data[named[0]]
-        elif index.name is None and isinstance(index, pd.RangeIndex) and index.start == 0:
+        elif index.name is None and index.dtype.kind in "iu":
             _refuse_hidden_clock(data, others)
+    source = _as_dates(source)
     if source.dtype.kind == "m":
         return np.asarray(source / pd.Timedelta(days=1), np.float64)
     if source.dtype.kind in "iuf":
@@ -120,17 +122,35 @@ def _times(data: pd.DataFrame, observed: list[Hashable], start: datetime.date | 
     return times
 
 
+def _as_dates(source: pd.Series | pd.Index) -> Any:
+    """Numbers such as 20200130 as dates, and a week or a month as its last day."""
+    if isinstance(source.dtype, pd.PeriodDtype):
+        spans = pd.PeriodIndex(source)
+        return np.maximum(spans.start_time.values, spans.end_time.normalize().values)
+    if source.dtype.kind in "iuf" and is_date_name(str(source.name)):
+        dates = from_numbers(_floats(source).tolist())
+        return source if dates is None else dates
+    return source
+
+
 def _refuse_hidden_clock(data: pd.DataFrame, others: list[Hashable]) -> None:
     """Row numbers pass for times only if no column looks more like them."""
     for name in others:
-        column = np.asarray(data[name])
-        if column.ndim == 1 and column.dtype.kind in "iuf" and len(column) > 2:
-            gaps = np.diff(column)
-            if gaps[0] > 0 and np.allclose(gaps, gaps[0]) and (column != data.index).any():
-                raise ValueError(
-                    f"`data` has no column `time` or `date`. If `{name}` holds the times, in the "
-                    "model's unit, call it `time`; if the row numbers do, call the index `time`"
-                )
+        column = data[name]
+        if column.ndim > 1 or len(column := column.dropna()) < 3:
+            continue
+        if column.dtype.kind in "iuf":
+            gaps = np.diff(np.sort(_floats(column)))
+            even = gaps.min() > 0 and np.isclose(gaps, gaps.min()).mean() > 0.5
+            clock = even and (column != column.index).any()
+        else:  # such as `30 Jan` or `2020-W05`
+            numbered = column.astype(str).str.contains(r"\d").all()
+            clock = data.index[0] == 0 and numbered and column.astype(str).is_unique
+        if clock:
+            raise ValueError(
+                f"`data` has no column `time` or `date`. If `{name}` holds the times, give them "
+                "as dates, or in the model's unit as `time`; if the index does, call it `time`"
+            )
 
 
 def periods(times: Values, start: datetime.date | None) -> tuple[Values, str | None]:
@@ -140,7 +160,11 @@ def periods(times: Values, start: datetime.date | None) -> tuple[Values, str | N
     gaps = np.diff(times)
     period = float(gaps.min())
     if start and period >= 28 and (months := _months(times, start)) is not None:
-        return months, None
+        doubt = (
+            "The rows of `data` fall on the first of the month, so `rise` is taken over the month "
+            "before each. If each value covers the month that it begins, date it by the last day."
+        )
+        return months, doubt if (start + datetime.timedelta(times[0])).day == 1 else None
     counts = np.round(gaps / period)
     if np.abs(gaps / period - counts).max() > 1e-3 or times[-1] > MOST_OUTPUTS * period:
         before = times[0] - float(np.median(gaps))
@@ -161,6 +185,27 @@ def periods(times: Values, start: datetime.date | None) -> tuple[Values, str | N
     )
     filled = np.sort(np.concatenate([lead, times, *missing]))
     return filled, doubt if np.mean(counts == 1) < 0.25 else None
+
+
+def doubt_about_rise(column: Hashable, table: Table, outputs: Values) -> str | None:
+    """Whether a column's values seem to cover more time than `rise` does at `outputs`."""
+    present = ~np.isnan(table.values)
+    own = table.times[present[:, table.columns.index(column)]]
+    strides = np.diff(np.searchsorted(table.times[present.any(axis=1)], own))
+    if len(strides) > 1 and strides.min() > 1 and (strides == strides.min()).mean() > 0.5:
+        return (
+            f"`{column}` has a value at most every {np.diff(own).min():g}, but its `rise` is taken "
+            f"over {np.diff(outputs).min():g}, the spacing of the whole table. If each value "
+            "covers the time since the one before, fit its running total, or give all columns "
+            "that spacing."
+        )
+    # Calendar months differ by a tenth.
+    if len(outputs) > 1 and own[0] == outputs[0] < 0.89 * np.diff(outputs).min():
+        return (
+            f"The period of `{column}` at t = {own[0]:g} begins before the run, so `rise` covers "
+            "only part of it; start the model earlier, or make that value NaN."
+        )
+    return None
 
 
 def _months(times: Values, start: datetime.date) -> Values | None:

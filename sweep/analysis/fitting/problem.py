@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,9 @@ class Problem:
         if not kept.rises:
             return table.times
         times, doubt = observations.periods(table.times, grid.system.start)
-        self.doubts += filter(None, [doubt])
+        rising = compress(table.columns, self.rising)
+        own = [observations.doubt_about_rise(column, table, times) for column in rising]
+        self.doubts += filter(None, [doubt, *own])
         return times
 
     def _require_effect(self) -> None:
