@@ -24,6 +24,7 @@ def sir():
         lambda t: t,
         lambda t: t.reset_index().rename(columns=str.upper),
         lambda t: t.reset_index().astype({"date": str}),
+        lambda t: t.set_axis(t.index.strftime("%Y%m%d").astype(int)).reset_index(),
         lambda t: t.tz_localize("Asia/Shanghai")[::-1],
     ],
 )

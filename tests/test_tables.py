@@ -98,8 +98,32 @@ def test_doubtful_numbers_name_the_option(read):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "day,cases\n1,987\n2,1.204\n3,2.315\n",
+        "day,confirmed\n1,9\n2,1.204\n3,2.315\n",
+        "rate;cases\n0.5;987\n0.5;1.204\n0.5;2.315\n",
+    ],
+)
+def test_counts_with_points_between_thousands_are_reported(read, text):
+    with pytest.warns(SweepWarning, match="'1.204'.*decimal=','"):
+        read(text)
+    assert [*read(text, decimal=".").values()][1][1:] == [1.204, 2.315]
+
+
+def test_a_month_and_a_day_are_reported(read):
+    with pytest.warns(SweepWarning, match="left as numbers"):
+        read("date,n\n1.30,1\n1.31,2\n2.1,3\n")
+
+
+@pytest.mark.parametrize(
     ("text", "expected"),
     [
+        ("a,b\n2,1\n1.125,2\n", {"a": [2, 1.125], "b": [1, 2]}),
+        ('"a" "b"\n"x" 1 2\n"y" 3 4\n', {"Unnamed: 0": ["x", "y"], "a": [1, 3], "b": [2, 4]}),
+        ('"a"\t"b"\n"1"\t5\t2\n"2"\t3\t4\n', {"Unnamed: 0": [1, 2], "a": [5, 3], "b": [2, 4]}),
+        ("age,'75+\n'01,1\n=\"5-9\",2\n", {"age": ["01", "5-9"], "75+": [1, 2]}),
+        ("| a | b |\n|:--|--:|\n| 1 | 2 |\n", {"a": [1], "b": [2]}),
         ("beta\n0,5\n0,25\n", {"beta": [0.5, 0.25]}),
         ("# a b\n0.1 2\n0.3 4\n", {"a": [0.1, 0.3], "b": [2, 4]}),
         ("Flu\n\ndays,cases\n1,3\n", {"days": [1], "cases": [3]}),

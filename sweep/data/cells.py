@@ -109,7 +109,19 @@ def _delimited(text: str, source: str) -> Sheet:
         # A comment's mark must not count as a column's name.
         lines = [re.sub("^# +", "#", line.replace("\t", " ").strip()) + "\n" for line in lines]
     rows = list(_split(lines, separator, source))
+    if _has_row_names(rows, lines):
+        rows[0].cells.insert(0, "")
     return Sheet(rows, separator)
+
+
+def _has_row_names(rows: list[Row], lines: list[str]) -> bool:
+    """Whether each row starts with a quoted name that has no header, as R's write.table has it."""
+    return (
+        len(rows) > 1
+        and all(len(row.cells) == len(rows[0].cells) + 1 for row in rows[1:])
+        and all(lines[row.line - 1].startswith('"') for row in rows)
+        and len({row.cells[0] for row in rows[1:]}) == len(rows) - 1
+    )
 
 
 def _split(lines: list[str], separator: str, source: str) -> Iterator[Row]:

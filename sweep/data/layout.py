@@ -15,7 +15,7 @@ from sweep.data.numbers import is_missing, is_number, to_number
 from sweep.errors import warn
 
 _UNIT = re.compile(
-    r"[-–—]+|[(\[].*[)\]]|%|(1|per) ?[/ ] ?[a-z]+|/[a-z]+|[ymd]{2,4}[-/.][ymd/.-]+"
+    r":?[-–—]+:?|[(\[].*[)\]]|%|(1|per) ?[/ ] ?[a-z]+|/[a-z]+|[ymd]{2,4}[-/.][ymd/.-]+"
     r"|days|weeks|years|people|persons?|cases|counts?|number|units?|人|例|天",
     re.IGNORECASE,
 )

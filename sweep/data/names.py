@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable
 
 COUNTS = ("confirmed", "recovered", "deaths")
 CLOCKS = ("time", "t", "day", "days")  # headers of a column of numeric times
 KNOWN = ("date", "time", *COUNTS)
+
+# A spreadsheet may read these as a formula, a number, a date or a truth value.
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+MISREAD = re.compile(rf"[\W\d]|(true|false)\s*$|({_MONTHS})[a-z]*[\W]*\d", re.IGNORECASE)
 
 # Not NFKC, which would turn the name `I²` into `I2`.
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xB5: 0x3BC, 0x200B: None}
@@ -17,9 +22,16 @@ def narrow(text: str) -> str:
     return text if text.isascii() else text.translate(_NARROW)
 
 
+def unmarked(text: str) -> str:
+    """A label without what keeps it as text in a spreadsheet: `'5-9` or `="5-9"`."""
+    if text.startswith("'") and MISREAD.match(text, 1):
+        return text[1:]
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
 def clean_name(header: str) -> str:
     """A header without stray spaces. Case is kept, since `Lambda` is not `lambda`."""
-    return " ".join(narrow(header).split())
+    return " ".join(narrow(unmarked(header)).split())
 
 
 def match_name(wanted: str, available: Iterable[Hashable]) -> str | None:

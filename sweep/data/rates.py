@@ -8,8 +8,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from sweep.data.dates import to_dates
-from sweep.data.names import COUNTS, match_name
+from sweep.data.dates import from_numbers, is_date_name, to_dates
+from sweep.data.names import CLOCKS, COUNTS, match_name
 from sweep.errors import warn
 
 _MOST_DAYS = 200_000
@@ -22,7 +22,7 @@ def daily_rates(counts: pd.DataFrame, population: float) -> pd.DataFrame:
     ----------
     counts : pandas.DataFrame
         Running totals in the columns ``confirmed``, ``recovered`` and ``deaths``. The day of
-        each row is in a column ``date`` or ``time``, or in the index.
+        each row is in a column ``date``, ``time`` or ``day``, or in the index.
     population : float
         The number of people, N.
 
@@ -112,7 +112,12 @@ def _days(counts: pd.DataFrame) -> pd.Index:
     if name is None and not isinstance(counts.index, pd.DatetimeIndex):
         dated = [c for c in counts if pd.api.types.is_datetime64_any_dtype(counts[c])]
         name = dated[0] if len(dated) == 1 else None
+    if name is None and counts.index.name is None and counts.index.dtype.kind in "iu":
+        name = next(filter(None, (match_name(own, counts.columns) for own in CLOCKS)), None)
     days = counts.index if name is None else pd.Index(counts[name])
+    if days.dtype.kind in "iuf" and is_date_name(str(days.name)):
+        packed = from_numbers(days.to_numpy(float, na_value=np.nan).tolist())
+        days = days if packed is None else pd.DatetimeIndex(packed)
     if name is None and days.name is None and pd.api.types.is_numeric_dtype(days):
         # Row numbers would pass for days, and hide gaps and disorder in the real ones.
         others = [c for c in counts if match_name(str(c), COUNTS) is None]

@@ -12,7 +12,7 @@ import pandas as pd
 from sweep.data.cells import read_cells
 from sweep.data.dates import from_numbers, is_date_name, to_dates
 from sweep.data.layout import Column, find_table, text_of
-from sweep.data.names import COUNTS
+from sweep.data.names import COUNTS, unmarked
 from sweep.data.numbers import is_missing, marked, proven_decimal, to_numbers
 from sweep.errors import warn
 
@@ -94,7 +94,7 @@ def read_table(
     for column in columns:
         where = f"{source}, column {column.name!r}"
         if column.kind == "text":
-            values = pd.Series([text_of(cell) or None for cell in column.cells])
+            values = pd.Series([unmarked(text_of(cell)) or None for cell in column.cells])
         elif column.kind == "date":
             values = to_dates(column.cells, dayfirst, where)
         else:
@@ -102,11 +102,19 @@ def read_table(
                 column, {m for m in proven.values() if m}, content.separator, where
             )
             values = _numbers(column, mark)
+            if not proven[column.name] and mark == "." and _may_be_thousands(column):
+                warn(
+                    f"{where} mixes whole numbers with ones like "
+                    f"{next(iter(marked(column.cells)))!r}. The point was read as the decimal "
+                    "mark; pass decimal=',' if it separates thousands, or else decimal='.'"
+                )
         if column.kind != "text":
             _report_unread(column, values, lines, source)
-        elif column.name == "date":
+        # 1.30 for 30 January is no number, but whole ones may count days.
+        if column.name == "date" and (column.kind == "text" or _has_fractions(values)):
+            left = "text" if column.kind == "text" else "numbers"
             warn(
-                f"{where} is left as text, since a date needs a day, a month and a year; "
+                f"{where} is left as {left}, since a date needs a day, a month and a year; "
                 "write them as year-month-day"
             )
         table[column.name] = values
@@ -138,6 +146,24 @@ def _infer_decimal(column: Column, elsewhere: set[str], separator: str | None, w
     if separator in ("\t", None):  # from a spreadsheet, in any country
         warn(f"{doubt}. It was read as a decimal point; decimal='.' or decimal=',' settles it")
     return "."
+
+
+def _may_be_thousands(column: Column) -> bool:
+    """Whether cells that prove no decimal mark run like 987, 1.204, 2.310."""
+    texts = {cell for cell in column.cells if isinstance(cell, str)}
+    pointed = [
+        text for text in texts if text[-4:-3] == "." and text.replace(".", "", 1).isdecimal()
+    ]
+    largest = max((float(text) for text in texts if text.isdecimal()), default=0)
+    if not pointed or not largest:
+        return False
+    # A program that writes 987 for 987.000 would also write 2.31 for 2.310.
+    padded = any(text.endswith("0") for text in pointed)
+    return padded or column.name in COUNTS or largest > 10 * max(map(float, pointed))
+
+
+def _has_fractions(values: pd.Series) -> bool:
+    return values.dtype.kind == "f" and bool((values % 1 > 0).any())
 
 
 def _numbers(column: Column, decimal: str) -> pd.Series:

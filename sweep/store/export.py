@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import os
-import re
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,13 +12,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep.data.names import MISREAD
 from sweep.execution import blocks
 
 READ_CELLS, WRITE_CELLS = 2**23, 2**18  # at a time
-
-# A spreadsheet may read these as a formula, a number, a date or a truth value.
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_MISREAD = re.compile(rf"[\W\d]|(true|false)\s*$|({_MONTHS})[a-z]*[\W]*\d", re.IGNORECASE)
 
 
 @contextlib.contextmanager
@@ -65,7 +61,7 @@ def write_netcdf(cube: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) 
 
 def as_text(label: Any) -> Any:
     """A leading apostrophe keeps a label as text. Quotation marks alone would not."""
-    return f"'{label}" if isinstance(label, str) and _MISREAD.match(label) else label
+    return f"'{label}" if isinstance(label, str) and MISREAD.match(label) else label
 
 
 def _column(variable: xr.Variable) -> xr.Variable:
