@@ -82,3 +82,17 @@ def test_a_level_for_each_point_and_a_sampled_axis():
 def test_refusals(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         herd_immunity(**{"values": ensemble([1]), "along": "p", "above": 5} | change)
+
+
+def test_levels_are_matched_by_label():
+    level = xr.DataArray([10, 10, 5], {"p": [2, 1, 0]})
+    result = herd_immunity(ensemble([200, 200, 200]), "p", above=level)
+    assert result.probability.values.tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize("name", ["threshold", "low"])
+def test_an_axis_named_like_an_answer(name):
+    values = ensemble([200, 0]).expand_dims({name: [30, 40]})
+    with pytest.raises(ValueError, match=f"rename\\({name}="):
+        herd_immunity(values, "p", above=5)
+    assert herd_immunity(values.sel({name: 30}), "p", above=5).data_vars["threshold"] == 1

@@ -11,6 +11,7 @@ from scipy.special import betaincinv
 
 from sweep.errors import suggest, warn
 
+_ANSWERS = ("probability", "low", "high", "threshold")
 _BLOCK = 2**23  # values read at a time from an array that Dask does not hold
 
 
@@ -58,6 +59,13 @@ def herd_immunity(
     _check(values, along, above, risk, confidence)
     members = values.sizes["member"]
     counts = _count(values, above)
+    for name in _ANSWERS:
+        if name == along or name in counts.dims:
+            raise ValueError(
+                f"the result has a variable `{name}`, so no axis can have that name; call "
+                f'.rename({name}="{name}_") on `values` first'
+            )
+    counts = counts.drop_vars(_ANSWERS, errors="ignore")
     outbreaks = counts["outbreaks"]
     tail = (1 - confidence) / 2
 
@@ -130,6 +138,10 @@ def _check(
 def _count(values: xr.DataArray, above: float | xr.DataArray) -> xr.Dataset:
     """Outbreaks and failures at each point, in one pass over the members."""
     if isinstance(above, xr.DataArray):
+        for dim in above.indexes.keys() & values.indexes.keys():
+            own, wanted = above.indexes[dim], values.indexes[dim]
+            if own.is_unique and set(own) == set(wanted):
+                above = above.sel({dim: wanted})
         try:
             xr.align(values, above, join="exact", copy=False)
         except ValueError as error:
