@@ -305,6 +305,25 @@ def test_failed_points_are_reported_however_they_are_computed(store):
         assert len(seen) == 1
 
 
+def test_a_lazy_store_of_one_number(store):
+    cube = sweep.run(DECAY, time=1, keep={"end": "final(x)"}, store=store, lazy=True)
+    assert float(cube.end) == pytest.approx(np.exp(-0.1), rel=1e-5)
+
+
+def test_a_cube_never_reads_the_study_that_replaced_it(store):
+    old = decay({"k": [0.1, 0.2]}, store=store, lazy=True)
+    decay({"k": [0.3, 0.4]}, store=store, overwrite=True)
+    with pytest.raises(OSError, match="overwritten"):
+        old.x.compute()
+
+
+@pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
+def test_a_store_to_which_xarray_added_a_variable(tmp_path):
+    cube = decay(store=tmp_path)
+    (2 * cube.x).rename("twice").to_zarr(tmp_path, mode="a")
+    assert "253 of 253 points done" in describe(tmp_path)
+
+
 def test_lazy_cubes_are_computed_together():
     rates = np.array([0.1, 0.2])
     one, three = (

@@ -67,9 +67,13 @@ def require(folder: Folder) -> Manifest:
     return manifest
 
 
+def is_same(folder: Folder, id: str) -> bool:
+    return id.encode() in (folder.read(MANIFEST) or b"")
+
+
 def require_same(folder: Folder, id: str) -> None:
     """Before each write: a URL has no lock, and a lock cannot stop a cluster's stragglers."""
-    if id.encode() not in (folder.read(MANIFEST) or b""):
+    if not is_same(folder, id):
         raise OSError(f"`{folder.name}` was removed, or replaced by another run, during this one")
 
 

@@ -1,6 +1,7 @@
 """Open a store as the cube that was computed."""
 
 import os
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,8 +34,24 @@ def open_cube(path: str | os.PathLike[str], *, lazy: bool = False) -> xr.Dataset
     variables = {}
     for name in manifest["variables"]:
         own = stored.variables[name]
-        variables[name] = own.dims, own.values if small else own.data, own.attrs
+        # xarray reads a single number at once.
+        values = _guarded(own.data, folder.location, manifest["id"]) if own.chunks else own.values
+        variables[name] = own.dims, values, own.attrs
     cube = xr.Dataset(variables, coords, stored.attrs)
     flags = cube.variables["status"].attrs
     flags["flag_values"] = np.array(flags["flag_values"], np.int8)
     return cube
+
+
+def _guarded(array: Any, location: str, id: str) -> Any:
+    """A later read must not put another study's values, or NaN, under this cube's labels."""
+    return array.map_blocks(_unless_replaced, location, id, meta=array._meta)
+
+
+def _unless_replaced(chunk: Any, location: str, id: str) -> Any:
+    if not manifests.is_same(Folder(location), id):
+        raise OSError(
+            f"this cube reads `{location}`, which has since been moved, removed or overwritten; "
+            "open the store again"
+        )
+    return chunk

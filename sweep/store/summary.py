@@ -77,6 +77,8 @@ def describe(path: str | os.PathLike[str]) -> str:
     }
     if "estimated_error" in cube.attrs:
         made["estimated error"] = f"{cube.attrs['estimated_error']:.1e}"
-    made["versions"] = ", ".join(map(" ".join, json.loads(cube.attrs["versions"]).items()))
-    made |= {"cpu": cube.attrs["cpu"], "store format": manifest["format"]}
+    # Adding a variable with xarray's `to_zarr` replaces the attributes.
+    versions = json.loads(cube.attrs.get("versions", "{}")) or {"sweep": manifest["version"]}
+    made["versions"] = ", ".join(map(" ".join, versions.items()))
+    made |= {"cpu": cube.attrs.get("cpu", "unknown"), "store format": manifest["format"]}
     return "\n".join(lines + _section("Provenance", made))
