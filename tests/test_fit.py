@@ -357,6 +357,12 @@ def test_draws_carry_the_fixed_parameters_into_a_forecast():
     np.testing.assert_allclose(forecast.x[:, 0], 21 * np.exp(35 * draws.a), rtol=1e-5)
 
 
+def test_a_scenario_leaves_the_best_curve_alone():
+    result = growth(20 * np.exp(0.1 * DAYS), {"a": (0.01, 1)})
+    result.params["a"] = 0
+    np.testing.assert_allclose(result.cube.x, 20 * np.exp(0.1 * DAYS), rtol=1e-4)
+
+
 def test_a_parameter_that_cannot_matter_is_refused():
     with pytest.raises(ValueError, match="`c` cannot affect what is observed"):
         growth(noisy(), {"a": (0, 1), "c": (0, 1)})

@@ -99,7 +99,7 @@ def _quantile(name: str, given: Any) -> Quantile:
     except (TypeError, ValueError):
         raise TypeError(
             f"`{name}` must be (low, high) or a SciPy distribution, not {given!r}; "
-            "to fix it, assign it to the result"
+            "a fixed value goes with the other parameters"
         ) from None
     if not -math.inf < low < high < math.inf:
         raise ValueError(f"the range of `{name}` must be finite with low < high, not {given!r}")

@@ -75,9 +75,9 @@ class Fit:
     def _run(self, times: Values) -> xr.Dataset:
         """The best curves at any times. The fit has given their warnings already."""
         problem = self._problem
-        study = Simulation(
-            problem.model, self.params, time=times, keep=problem.keep, **problem.options
-        )
+        # Not `params`, which the user may since have changed for a scenario.
+        best = problem.fixed | self._named(problem.values(self._best).tolist())
+        study = Simulation(problem.model, best, time=times, keep=problem.keep, **problem.options)
         return study.cube(study.compute(()))
 
     @cached_property
