@@ -233,3 +233,16 @@ def test_a_stacked_grid_is_a_list_of_points(whole, tmp_path):
     found = sweep.reproduction_number("sir", params, store=tmp_path / "a.zarr")
     assert found.dims == ("z",) and list(found.gamma) == [0.1, 0.4, 0.1, 0.4]
     assert_allclose(found, [2, 0.5, 6, 1.5])
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("kind", ["table", "column", "labelled", "plain", "integers"])
+def test_a_cube_outlasts_edits_to_its_input(kind, lazy):
+    points = pd.DataFrame({"beta": [3.0, 5.0]})
+    values = np.array([3, 5], int if kind == "integers" else float)
+    given = {"column": points.beta, "labelled": xr.DataArray(values, dims="case")}
+    params = points if kind == "table" else {"beta": given.get(kind, values)}
+    cube = sweep.run("sir", params, time=1, keep=["Rc"], lazy=lazy)
+    points.loc[0, "beta"] = values[0] = 9
+    assert cube.beta.values.tolist() == [3, 5]
+    assert_allclose(cube.Rc, [15, 25])

@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep.errors import ModelError, suggest
+from sweep.execution import snapshots
 from sweep.execution.times import as_numbers, is_dates
 from sweep.language.checker import Checker
 from sweep.language.graph import Var
@@ -89,7 +90,7 @@ def as_mapping(params: Any, checker: Checker | None = None) -> Mapping[Any, Any]
         if params.columns.has_duplicates:
             twice = params.columns[params.columns.duplicated()][0]
             raise ValueError(f"the table of points has two columns called `{twice}`")
-        columns = {name: xr.DataArray(np.asarray(params[name]), dims="sample") for name in params}
+        columns = {n: xr.DataArray(snapshots.of_column(params[n]), dims="sample") for n in params}
         # One column carries the labels for all: xarray copies them each time.
         for name in list(columns)[: params.index.nlevels == 1]:
             columns[name] = columns[name].assign_coords(sample=np.asarray(params.index))
@@ -160,7 +161,7 @@ def labelled(key: str, value: Any, wanted: Target, checker: Checker) -> float | 
         raise TypeError(f"{what} must be values, not a file; read it with `sweep.read_table`")
     if isinstance(value, pd.Series | pd.DataFrame):
         value = _from_pandas(key, value, wanted.indices)
-    if not isinstance(value, xr.DataArray):
+    if not (theirs := isinstance(value, xr.DataArray)):
         if value is None or isinstance(value, Mapping | set) or callable(value):
             hint = "; for strata, use a pandas Series" * bool(wanted.indices)
             raise TypeError(
@@ -190,6 +191,8 @@ def labelled(key: str, value: Any, wanted: Target, checker: Checker) -> float | 
     if value.dtype != np.float64:
         data = value.to_numpy()
         value = value.copy(data=as_numbers(data * 1.0 if data.dtype == bool else data, start, what))
+    elif theirs and not snapshots.is_safe(value.values):
+        value = value.copy(data=snapshots.of_array(value.values))
     if value.ndim == 0:
         return float(value)
     if "time" not in value.dims and "date" in value.dims:
