@@ -13,6 +13,7 @@ E -> I: exp(-0.1*2)*force(t - 2)
 I -> : 1.1*I
 E -> : 0.1*E
 """
+PACED = "S(0) = 1\nS' = -S*(3*I + Q)\nI' = S*(3*I + Q) - I - 0.5*W*I\ninfected: I, Q\n"
 CASES = {
     "seir with births": (
         """S(0) = 1e6
@@ -156,6 +157,18 @@ CASES = {
         """T(0) = 1000\nT + V -> I: 2e-4*T*V\nI -> : 0.5*I\n-> V: 50*I\nV -> : 3*V
         infected: I, V""",
         0.2 * 100 / 3.2,
+    ),
+    "an absorbed virus that also spreads from cell to cell": (
+        """T(0) = 1000\nT' = -2e-4*T*V - 1e-3*T*I\nI' = 2e-4*T*V + 1e-3*T*I - 0.5*I
+        V' = 50*I - 3*V - 2e-4*T*V\ninfected: I, V""",
+        0.2 * 100 / 3.2 + 1 / 0.5,
+    ),
+    "isolation paced by tests": (PACED + "W' = 2 - W\nQ' = W*I/2 - Q", 3 / 2 + 1 / 2),
+    "admission that uses up beds": (PACED + "W' = 2 - W - I*W/2\nQ' = W*I/2 - Q", 3 / 2 + 1 / 2),
+    "admission of a share": (
+        """k = 0.5\np = 0.4\nS(0) = 1\nS' = -S*(3*I + Q)\nW' = 2 - W - k*W*I
+        I' = S*(3*I + Q) - I - k*W*I\nQ' = p*k*I*W - Q\ninfected: I, Q""",
+        3 / 2 + 0.4 / 2,
     ),
     "treatment once there is a case": (
         SIR + "S -> I: beta*S*I\nI -> R: gamma*I + (I > 0)*I",

@@ -1,6 +1,7 @@
 """Tell new infections from every other way in or out of an infected compartment."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -78,17 +79,32 @@ def _coefficients(term: Term) -> set[str]:
     return set(graph.names([term.value], "param", "series"))
 
 
-def _per_head(term: Term, system: System) -> float:
-    """A term's coefficient at the model's own values, or NaN if that is not one number."""
+def _per_head(term: Term, system: System, ones: Collection[str] = ()) -> float:
+    """A term's coefficient at the model's own values, or NaN if that is not one number.
+
+    The infected count as 1, and so do the states in `ones`.
+    """
 
     def rule(node: graph.Node) -> graph.Node | None:
         if node.op == "param" and not node.data[1] and node.data[0] in system.parameters:
             return folded(system.parameters[node.data[0]].value)
-        return graph.ONE if node.op in STATES and node.data[0] in system.infected else None
+        return graph.ONE if node.op in STATES and node.data[0] in counted else None
 
+    counted = {*system.infected, *ones}
     folded = graph.rewriter(rule)
     value = folded(term.value)
     return float(value.data) if value.op == "const" else math.nan
+
+
+def _same_process(gain: Term, loss: Term, system: System, line: Linearisation) -> bool:
+    """Whether a gain and a loss in the same states are one move, however each is written."""
+    ours, theirs = _coefficients(gain), _coefficients(loss)
+    if not _used_up(gain, system, line):
+        return not (ours or theirs) or bool(system.needs([gain.value]) & system.needs([loss.value]))
+    # Beds are used up as susceptibles are, and crowding kills in proportion to the susceptibles.
+    if ours or theirs:
+        return set() < ours <= theirs or set() < theirs <= ours
+    return math.isclose(*(_per_head(term, system, gain.pools) for term in (gain, loss)))
 
 
 def _from_equations(names: list[str], system: System, line: Linearisation) -> list[Entry]:
@@ -110,7 +126,18 @@ def _from_equations(names: list[str], system: System, line: Linearisation) -> li
             or any(set() < _coefficients(own) <= _coefficients(term) for own in gains)
         )
 
-    moved = {t.value for name in system.infected for t in losses[name] if not corrects(name, t)}
+    exits = {n: [t for t in losses[n] if not corrects(n, t)] for n in system.infected}
+    moved = {term.value for own in exits.values() for term in own}
+
+    def progresses(name: str, gain: Term) -> bool:
+        """A gain that its carrier loses, at a pace that the same uninfected states set."""
+        carriers = line.carriers(gain.value)
+        return gain.value in moved or any(
+            _same_process(gain, loss, system, line)
+            for carrier in carriers
+            for loss in exits[carrier]
+            if carrier != name and (loss.pools, line.carriers(loss.value)) == (gain.pools, carriers)
+        )
 
     def sources(term: Term, new: bool) -> frozenset[str]:
         if new:
@@ -127,7 +154,7 @@ def _from_equations(names: list[str], system: System, line: Linearisation) -> li
     for name in names:
         for term in terms[name]:
             gain = term.sign > 0
-            new = bool(term.pools) and term.value not in moved if gain else corrects(name, term)
+            new = bool(term.pools) and not progresses(name, term) if gain else corrects(name, term)
             entries.append(Entry(name, term, new, sources(term, new) if gain else frozenset()))
     return entries
 
@@ -163,10 +190,21 @@ def _settled(entries: list[Entry], system: System, line: Linearisation) -> list[
         pools = entry.term.pools - {""}
         return entry.term.sign > 0 and any(_drawn_from(name, system, line) for name in pools)
 
+    def another_route(entry: Entry) -> Entry:
+        """Susceptibles that absorb an agent are infected by it, as they are by the others."""
+        if entry.new or entry.term.sign < 0:
+            return entry
+        pools = _used_up(entry.term, system, line)
+        routes = [e.term.value for e in entries if e.new and pools & e.term.pools]
+        known = {name for route in routes for name in line.carriers(route)}
+        infects = known and known.isdisjoint(line.carriers(entry.term.value))
+        return replace(entry, new=True, sources=pools) if infects else entry
+
     if any(entry.new and entry.term.pools - {""} for entry in entries):
         # Where there are susceptibles, `B*(1 - B/K)` is a pathogen's own growth.
         return [
-            replace(e, new=False) if from_itself(e) and e.term.pools == {""} else e for e in entries
+            replace(e, new=False) if from_itself(e) and e.term.pools == {""} else another_route(e)
+            for e in entries
         ]
     if any(entry.new for entry in entries):
         return entries
