@@ -1,9 +1,11 @@
 """The next-generation matrix (van den Driessche and Watmough 2002), as expressions."""
 
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 from sweep.analysis.infections import Split, split
+from sweep.analysis.terms import STATES
 from sweep.errors import ModelError
 from sweep.language import calculus, graph
 from sweep.language.graph import ZERO, Node, T, Var
@@ -50,11 +52,51 @@ class Block:
     value: Node
 
 
+def has_fixed_stay(parts: Split, name: str) -> bool:
+    """Whether all who enter a compartment leave after a fixed time, as in `f - f(t - tau)`."""
+    own = [entry for entry in parts.entries if entry.row == name]
+    gains, losses = (
+        Counter((e.new, instantaneous(e.term.value)) for e in own if e.term.sign == sign)
+        for sign in (1, -1)
+    )
+    return gains == losses and any(e.term.delayed and e.term.sign < 0 for e in own)
+
+
+def _held(rate: Node, parts: Split) -> Node:
+    """How many a steady inflow keeps in such a compartment: tau*f for `f - f(t - tau)`."""
+
+    def rule(node: Node) -> Node | None:
+        if node.op not in STATES or node.data[0] not in parts.new:
+            return None
+        return -(node.args[0] * node) if node.args else ZERO
+
+    return graph.rewriter(rule)(rate)
+
+
+def require_exits(parts: Split, pulsed: Collection[str] = ()) -> None:
+    for name in parts.spreading:
+        own = [entry for entry in parts.entries if entry.row == name]
+        if name in pulsed or has_fixed_stay(parts, name):
+            continue
+        if all(entry.new for entry in own):
+            raise ModelError(
+                f"there is no reproduction number: `{name}` must drain at a rate, and no term "
+                f"shows that. Write its removal as a term of its own, as in `{name}' = "
+                f"beta*{name}*(1 - {name}/N) - gamma*{name}`, or a fixed stay as `{name}' = "
+                "inflow - inflow(t - tau)`"
+            )
+
+
 def blocks(parts: Split) -> list[Block]:
     found = []
     for in_f, rates in ((True, parts.new), (False, parts.moves)):
         for row in parts.spreading:
-            rate = instantaneous(rates[row].value)
+            rate = rates[row].value
+            if has_fixed_stay(parts, row):
+                # Its rate is 0 at any steady level, so the row says how many it holds instead.
+                own = ZERO if in_f else graph.reference("state", row, rates[row].indices)
+                rate = _held(rate, parts) - own
+            rate = instantaneous(rate)
             for column in parts.linearisation.carriers(rate):
                 columns = calculus.primed(rates[column].indices)
                 value = calculus.partial(rate, column, columns)

@@ -150,9 +150,17 @@ def _from_equations(names: list[str], system: System, line: Linearisation) -> li
         most = sum(_per_head(loss, system) for loss in losses[name])
         return bool(rates and not rates & lost) or _per_head(term, system) > most * (1 + 1e-9)
 
+    def processes(name: str, term: Term) -> list[Term]:
+        """`(b - g)*I` is growth and removal, but `(b - u*b)*I` is growth alone."""
+        if term.sign < 0 or term.pools or line.carriers(term.value) != [name]:
+            return [term]
+        parts = line.netted(term)
+        up, down = ({c for p in parts if p.sign == s for c in _coefficients(p)} for s in (1, -1))
+        return [term] if up & down else parts
+
     entries = []
     for name in names:
-        for term in terms[name]:
+        for term in (part for whole in terms[name] for part in processes(name, whole)):
             gain = term.sign > 0
             new = bool(term.pools) and not progresses(name, term) if gain else corrects(name, term)
             entries.append(Entry(name, term, new, sources(term, new) if gain else frozenset()))

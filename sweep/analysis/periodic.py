@@ -56,6 +56,13 @@ class Periodic:
         if averaged and self.pulses:
             message = "a pulse on the infected has no average rate; leave `averaged` out"
             raise ModelError(message, self.pulses[0].flow.place)
+        for name in parts.spreading:
+            if not averaged and generations.has_fixed_stay(parts, name):
+                raise ModelError(
+                    f"the periodic number needs `{name}` to drain at a rate, and not only after a "
+                    f"fixed time; add deaths, as in `{name}' = inflow - exp(-mu*tau)*"
+                    f"inflow(t - tau) - mu*{name}`, or use `averaged` or `at=`"
+                )
         rates = [own[name].value for own in (parts.new, parts.moves) for name in parts.spreading]
         roots = [*rates, *(rate.value for rate in uninfected.system.rates.values())]
         self.checks = period_checks(roots, [*uninfected.pulses, *self.pulses], model.period)

@@ -68,6 +68,7 @@ class Number:
         self.roots = [*roots, inflow, *self.uninfected.system.dynamics()]
         self.periodic, self.ignores_pulses = None, pulsed and at is not None
         self.checks = list(system.checks)
+        generations.require_exits(parts, {x.state for p in touched for x in p.flow.net()})
         if at is None and system.period is not None:
             from sweep.analysis.periodic import Periodic
 

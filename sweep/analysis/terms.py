@@ -143,6 +143,15 @@ class Linearisation:
         found = self._expand(self.linear(rate))
         return [replace(term, value=calculus.unmarked(term.value)) for term in found]
 
+    def netted(self, term: Term) -> list[Term]:
+        """The processes in a term that is a net rate times one state, as `(b - g)*I` is."""
+        factors = term.value.args if term.value.op == "mul" else ()
+        for rate, state in (factors, factors[::-1]) if factors else ():
+            if rate.op == "add" and state.op == "state":
+                whole = replace(term, value=state)
+                return [part.times(whole) for arg in rate.args for part in self._expand(arg)]
+        return [term]
+
     def _expand(self, node: Node) -> list[Term]:
         if node not in self._terms:
             self._terms[node] = self._split(node) if node is not ZERO else []
