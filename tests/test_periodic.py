@@ -74,6 +74,27 @@ def test_pulse_treatment():
     assert number(text) == pytest.approx(3 / (1 + np.log(4)), 1e-7)
 
 
+@pytest.mark.parametrize("first", [0, 3])
+@pytest.mark.parametrize("strata", [1, 14])
+def test_a_pulse_that_cures_all_or_nearly_all(first, strata):
+    text = f"""index k: 1..{strata}\na = 1\nperiod: 10\nS(0) = 1\ninfected: I
+        S -> I[k]: 0.6*S*sum(I)/{strata}\nI[k] -> : 0.2*I[k]
+        at {first} every 10: I[k] -> : a*I[k]"""
+    a = np.array([0.5, 1 - 1e-6, 1, 1.2])
+    with pytest.warns(sweep.SweepWarning, match="1 of 4 points.*more than all of `I`"):
+        found = number(text, {"a": a})
+    np.testing.assert_allclose(found, [*6 / (2 - np.log(1 - a[:2])), 0, np.nan], rtol=1e-6)
+
+
+@pytest.mark.parametrize("first", [0, 3])
+def test_a_pulse_misses_those_in_a_fixed_latency(first):
+    text = f"""a = 1\nperiod: 10\nS(0) = 1\nS' = 0\nI' = 0.6*S*I(t - 2) - 0.2*I\ninfected: I
+        at {first} every 10: I -> : a*I"""
+    # From the trapezium rule with a step of 0.01, and bisection on the growth over a period.
+    expected = [2.291572, 1.663645, 1.651397]
+    np.testing.assert_allclose(number(text, {"a": [0.5, 0.99, 1]}), expected, rtol=2e-6)
+
+
 def test_school_terms():
     text = STILL + "I' = (5 if mod(t, 0.5) < 0.1 else 1)*S*I - I\ninfected: I"
     assert number(text) == pytest.approx(1.8, 1e-7)

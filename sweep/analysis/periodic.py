@@ -5,6 +5,7 @@ period. They are integrated at constant size, with the logarithm of their true s
 state, so nothing overflows.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,18 +21,35 @@ from sweep.compiler.kernel import Batch, Settings, Values
 from sweep.compiler.rows import END
 from sweep.compiler.solver import Solver
 from sweep.errors import ModelError
-from sweep.language import graph
+from sweep.language import calculus, graph
 from sweep.language.graph import ONE, ZERO, Index, Node, T, Var, apply, select
-from sweep.language.system import Array, Pulse, System, initial_name
+from sweep.language.system import Array, Check, Pulse, System, initial_name
 from sweep_kernels.abi import Status
 
 LARGEST_MATRIX = 12  # above this many infected states, follow one solution and not all of them
 SCALE = graph.reference("param", "@scale")  # 1/x
 SIZE = graph.reference("state", "@size")
+CLEARED = -1e300
 
 
 def _small(name: str) -> str:
     return f"{name}~"
+
+
+def _grown(length: Node) -> Node:
+    """The logarithm of the true size, or `CLEARED` once a pulse has left no infection at all."""
+    return select(apply("eq", length, 0), CLEARED, SIZE + apply("log", length))
+
+
+def _limits(pulse: Pulse, parts: Split) -> Iterator[Check]:
+    """A pulse that takes a fixed share of the infected can take no more than all."""
+    amount = calculus.unmarked(parts.linearisation.linear(pulse.flow.rate.value))
+    for part in pulse.flow.net():
+        own = graph.reference("state", part.state, part.indices)
+        share = calculus.derivative(amount, {own: ONE}.get) * -part.count
+        if part.count < 0 and part.state in parts.spreading and not share.flags & graph.VARYING:
+            message = f"this pulse takes more than all of `{part.state}`"
+            yield Check(apply("le", share, 1), message, pulse.flow.place, strict=False)
 
 
 class Periodic:
@@ -69,7 +87,9 @@ class Periodic:
         self.orbit = Orbit(uninfected, shared, settings)
         base = self.orbit.system
         parameters = {**base.parameters, PERIOD.data[0]: Array((), model.period)}
-        self.base = replace(base, parameters=parameters, checks=(*base.checks, *self.checks))
+        self.limits = [check for pulse in self.pulses for check in _limits(pulse, parts)]
+        checks = (*base.checks, *self.checks, *self.limits)
+        self.base = replace(base, parameters=parameters, checks=checks)
 
         def last_period(node: Node) -> Node:
             inside = apply("le", END - PERIOD, T)
@@ -82,8 +102,10 @@ class Periodic:
         delayed = self.orbit.delayed or any(rate.flags & graph.PAST for rate in rates)
         self.matrix = count <= LARGEST_MATRIX and not delayed
         self.column = Var("~column", "~column", count if self.matrix else 1)
+        # A pulse may leave nothing for the moment, and a delay then refill it.
+        self.least = 1e-6 if self.pulses and any(r.flags & graph.PAST for r in rates) else 0
         self.system = self._infections()
-        size = SIZE + apply("log", self._squares(self.system)) / 2
+        size = _grown(apply("sqrt", apply("max", self._squares(self.system), self.least)))
         self.sizes = [final(size, END * f - PERIOD * k) for f in (1, 0.5) for k in (0, 1)]
         wanted = (final(self._log_radius()),) if self.matrix else tuple(self.sizes)
         self.solver = Solver(self.system, wanted, "auto", settings, shared)
@@ -122,7 +144,7 @@ class Periodic:
             layout.append((True, first, self.parts.new[name].indices, 0, columns))
             first += self.parts.new[name].size
         radius = graph.make("radius", entries, (first, first, tuple(layout)))
-        return SIZE + apply("log", apply("max", radius, 1e-300))
+        return _grown(radius)
 
     def _pulse(self, pulse: Pulse) -> Pulse:
         flow = pulse.flow
@@ -156,7 +178,13 @@ class Periodic:
             first += new.size
         system = replace(self.base, rates=raw)
         along = (graph.total(system.state(name) * a.value, a.indices) for name, a in raw.items())
-        growth = graph.add(*along) / self._squares(system)
+        squares = self._squares(system)
+        if self.pulses:
+            squares = apply("max", squares, self.least or 1e-300)
+        growth = graph.add(*along) / squares
+        if self.pulses and not self.matrix:
+            # Over many periods, the size that the pulses take must be made up.
+            growth += apply("log", squares) * 2 / PERIOD
         rates = {
             name: Array(a.indices, a.value - growth * system.state(name)) for name, a in raw.items()
         }
@@ -180,6 +208,7 @@ class Periodic:
             else:
                 a, b, c, d = (answers[node][:, 0] for node in self.sizes)
                 late, early, allowed = a - b, c - d, 1 + abs(a) + abs(b)
+                late[a == CLEARED] = early[a == CLEARED] = CLEARED
             done = abs(late - early) <= 3 * self.settings.rtol * allowed
             values[moving[done]] = late[done]
             again = ~done & np.isfinite(late)
@@ -237,7 +266,13 @@ class Periodic:
                 high - low < self.settings.rtol
             )
             roots[moving[done]] = better[done]
-            on = ~done & np.isfinite(growth) & (abs(better - guess[moving]) < 30)
+            roots[moving[growth == CLEARED]] = -np.inf
+            on = (
+                ~done
+                & (growth != CLEARED)
+                & np.isfinite(growth)
+                & (abs(better - guess[moving]) < 30)
+            )
             moving, low, high, before, u = (
                 moving[on],
                 low[on],

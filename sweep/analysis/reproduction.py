@@ -22,7 +22,7 @@ from sweep.execution.study import Arrays, Study, Variable
 from sweep.execution.times import as_numbers
 from sweep.language import graph
 from sweep.language.graph import ZERO, apply
-from sweep.language.system import System
+from sweep.language.system import Check, System
 from sweep.model import Model, as_model
 from sweep_kernels.abi import Status
 
@@ -75,7 +75,7 @@ class Number:
             self.periodic = Periodic(
                 system, parts, self.uninfected, inflow, shared, averaged, settings
             )
-            self.checks += self.periodic.checks
+            self.checks += [*self.periodic.checks, *self.periodic.limits]
             return
         if at is None:
             generations.require_steady(system, self.roots, pulsed)
@@ -154,6 +154,9 @@ class ThresholdStudy(Study):
             timing = (node for p in pulses for node in (p.flow.rate.value, p.at, p.every, p.until))
             roots += filter(None, (system.period, *timing))
         return self.number.uninfected.system.needs(roots, self.grid.given)
+
+    def conditions(self) -> list[Check]:
+        return self.number.checks
 
     def prepare(self) -> None:
         self.number.prepare()

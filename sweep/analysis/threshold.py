@@ -69,9 +69,6 @@ class Threshold(ThresholdStudy):
         self.options |= {"name": name, "bracket": [low, high]}
         self.variables["threshold"] = Variable((), {"long_name": f"{name} at which Rc = 1"})
 
-    def conditions(self) -> list[Any]:
-        return self.number.checks
-
     def working_bytes(self) -> int:
         return super().working_bytes() + 48 * len(self.probes)
 
