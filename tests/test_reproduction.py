@@ -319,6 +319,64 @@ def test_refusals(text, message):
         sweep.reproduction_number(sweep.Model(text))
 
 
+BITES = """S -> I: 0.3*S*V\nI -> S: 0.15*I\nM -> V: 0.25*M*I\nV -> M: 0.1*V\ninfected: I, V\n"""
+BARE = "S -> I: 0.3*S*I\nI -> R: 0.1*I\ninfected: I\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (BARE, "`S`"),
+        (BARE + "I(0) = 0.01", "`S`"),
+        (BARE + "period: 1", "`S`"),
+        (BARE + "S(0) = 1\nH -> J: H*J\nJ -> H: J/9\ninfected: J", "`H`"),
+        (BITES + "S(0) = 1", "`M`"),
+        (BITES, "`S`, `M`"),
+    ],
+)
+def test_forgotten_initial_values(text, names):
+    with pytest.warns(sweep.SweepWarning, match=f"initial value of {names}, which is not given"):
+        sweep.reproduction_number(sweep.Model(text))
+
+
+def test_a_forgotten_population_that_divides():
+    model = sweep.Model("S -> I: S*I/(S + I)\nI -> S: I/2\ninfected: I")
+    with pytest.raises(sweep.ModelError, match="initial value of `S`"):
+        sweep.reproduction_number(model)
+
+
+@pytest.mark.parametrize(
+    ("text", "params", "expected"),
+    [
+        (BARE + "S(0) = 0", {}, 0),
+        (BARE, {"S(0)": 0}, 0),
+        (BARE + "-> S: 1\nS -> : S/2", {}, 6),
+        (BARE + "S(0) = 1\nS -> V: S", {}, 0),
+        (BARE + "S(0) = 1\nR -> I: 0.1*R*I", {}, 3),
+    ],
+)
+def test_initial_values_that_are_rightly_0(text, params, expected):
+    found = sweep.reproduction_number(sweep.Model(text), params)
+    assert float(found) == pytest.approx(expected, abs=1e-9)
+
+
+LEAKY = BARE + "S(0) = 1\nV -> I: 0.1*V*I\nS -> V: 0.3*S\nV -> S: 0.01*V\n"
+
+
+def test_a_partial_disease_free_state_that_changes_the_population():
+    model = sweep.Model(LEAKY + "disease-free: S = 0.5")
+    with pytest.warns(sweep.SweepWarning, match="leaves `V` to settle.* to 15.5, .* own is 1\\."):
+        sweep.reproduction_number(model)
+    with pytest.warns(sweep.SweepWarning, match="leaves `V` to settle"):
+        sweep.equilibrium(model, kind="disease-free")
+
+
+@pytest.mark.parametrize(("line", "expected"), [("S = 0.5, V = 0.5", 2), ("S = 1/31", 33 / 31)])
+def test_a_disease_free_state_that_keeps_the_population(line, expected):
+    found = sweep.reproduction_number(sweep.Model(f"{LEAKY}disease-free: {line}"))
+    assert float(found) == pytest.approx(expected)
+
+
 def test_a_point_without_a_number_is_nan():
     with pytest.warns(sweep.SweepWarning, match="1 of 2 points.*gamma = 0"):
         found = sweep.reproduction_number("sir", {"gamma": [0, 0.25]})

@@ -32,7 +32,7 @@ def starred(name: str) -> str:
     return f"{name}*"
 
 
-def _groups(parts: Split) -> list[set[str]]:
+def populations(parts: Split) -> list[set[str]]:
     """Compartments that hold the same kind of individual: hosts apart from vectors."""
     groups: list[set[str]] = []
     for entry in parts.entries:
@@ -46,7 +46,7 @@ def _groups(parts: Split) -> list[set[str]]:
 
 def _restored(system: System, parts: Split, name: str) -> Node:
     """A state's initial value, with its share of the infected of its stratum given back."""
-    group = next((sorted(group) for group in _groups(parts) if name in group), None)
+    group = next((sorted(group) for group in populations(parts) if name in group), None)
     if group is None:
         return system.initial(name)
     own = {var.dimension: var for var in reversed(system.rates[name].indices)}

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep.analysis import generations
+from sweep.analysis import doubts, generations
 from sweep.analysis.conserved import Conserved
 from sweep.analysis.disease_free import Rest, Uninfected, arranged, extend, seeds
 from sweep.analysis.endemic import STARTS, Endemic
@@ -119,6 +119,10 @@ class Equilibrium(Study):
     def prepare(self) -> None:
         for own in [self.search] if self.search else [rest for rest, _ in self.rests]:
             _ = own.solver.kernel().native
+
+    def assess(self) -> None:
+        for rest, _ in self.rests[:1]:
+            self.doubts += doubts.overfilled(self.grid, rest.system, self.options["at"], None)
 
     def working_bytes(self) -> int:
         return super().working_bytes() + 24 * STARTS * self.whole.size**2

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep.analysis import generations
+from sweep.analysis import doubts, generations
 from sweep.analysis.disease_free import Rest, Uninfected, seeds
 from sweep.analysis.infections import split
 from sweep.compiler.kernel import Batch, Settings, Values
@@ -50,7 +50,7 @@ class Number:
         averaged: bool = False,
         settings: Settings = PERIODIC,
     ) -> None:
-        parts = split(system)
+        self.at, parts = at, split(system)
         line = parts.linearisation
         roots = [
             rates[name].value for rates in (parts.new, parts.moves) for name in parts.spreading
@@ -100,6 +100,14 @@ class Number:
             values[broken] = np.nan
             status[broken & (status == Status.OK)] = Status.NO_THRESHOLD
         return values, status
+
+    def doubts(self, grid: Grid, seed: int | None = None) -> list[str]:
+        """Sentences for a warning, from a few points of the grid."""
+        own = self.uninfected.system
+        return [
+            *doubts.forgotten(grid, own, lambda batch: self(batch)[0], seed),
+            *doubts.overfilled(grid, own, self.at, seed),
+        ]
 
 
 number_for = lru_cache(maxsize=64)(Number)
@@ -161,11 +169,15 @@ class ThresholdStudy(Study):
     def prepare(self) -> None:
         self.number.prepare()
 
+    def assess(self) -> None:
+        self.doubts += self.number.doubts(self.grid)
+
     def report(self, tally: Tally) -> None:
         """Where no point has a number, the fault is the model's."""
         for status in (Status.UNSETTLED, Status.NO_THRESHOLD):
             if tally.counts.get(status) == self.grid.size:
                 cause, remedy = MESSAGES[status]
+                remedy = " ".join([f"{remedy}.", *self.doubts]).removesuffix(".")
                 raise ModelError(
                     f"there is no reproduction number: the parameters {cause}. {remedy}"
                 )
