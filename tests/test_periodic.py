@@ -95,6 +95,13 @@ def test_a_pulse_misses_those_in_a_fixed_latency(first):
     np.testing.assert_allclose(number(text, {"a": [0.5, 0.99, 1]}), expected, rtol=2e-6)
 
 
+def test_a_pulse_leaves_a_fixed_state_as_it_is():
+    text = """S(0) = 1\nS -> I: 3*S*I\nV -> I: V*I\nI -> : I\nV -> : V\ninfected: I
+        at 0 every 1: S -> V: S/2\nperiod: 1\ndisease-free: S = 1"""
+    # V gains 1/2 a period and leaves at the rate 1, so its mean is 1/2.
+    assert number(text) == pytest.approx(3.5, 1e-6)
+
+
 def test_school_terms():
     text = STILL + "I' = (5 if mod(t, 0.5) < 0.1 else 1)*S*I - I\ninfected: I"
     assert number(text) == pytest.approx(1.8, 1e-7)

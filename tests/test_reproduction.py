@@ -38,6 +38,19 @@ CASES = {
         "x' = 0.3*(1 - x)*y - 0.15*x\ny' = 0.25*x*(1 - y) - 0.1*y\ninfected: x, y",
         5**0.5,
     ),
+    "host and vector, multiplied out": (
+        "a = 0.3\nc = 0.25\nx' = a*y - a*x*y - 0.15*x\ny' = c*x - (c*x + 0.1)*y\ninfected: x, y",
+        5**0.5,
+    ),
+    "host and vector, one multiplied out": (
+        "c = 0.25\nx' = 0.3*y*(1 - x) - 0.15*x\ny' = c*x - (c*x + 0.1)*y\ninfected: x, y",
+        5**0.5,
+    ),
+    "the early phase alone": ("E' = 6*I - 2*E\nI' = 2*E - 3*I\ninfected: E, I", 2),
+    "the early phase, with two sources": (
+        "-> E: 6*I + E\nE -> I: 2*E\nI -> : 3*I\ninfected: E, I",
+        1 / 2 + 6 / 3,
+    ),
     "two strains": (
         """S(0) = 1\nS' = -0.6*S*I1 - 0.9*S*I2
         I1' = 0.6*S*I1 - 0.3*I1 + 0.5*I1*I2
@@ -310,6 +323,7 @@ def test_frozen_coefficients():
         (SIR + "S -> I: beta*S*I\n-> I: 0.01\nI -> : I", "arise from nothing"),
         (SIR + "S -> I: beta*S*I\nI -> : I + 0.1*(I > 0)", "drain at a rate"),
         (SIR + "-> S: 0.1*S\nS -> I: beta*S*I\nI -> : I", "does not settle"),
+        (SIR + "S -> : S\nS -> I: beta*S*I/(S + I)\nI -> : I", "population dies out"),
         (SIR + "b ~ normal(mean=1, sd=0.1)\nS -> I: b*S*I\nI -> : I", "`b` is random"),
         (SIR + "S -> I: beta*S*I\nI -> : I\nnew: gamma*S*I", "matches no term"),
     ],

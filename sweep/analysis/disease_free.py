@@ -78,6 +78,16 @@ def seeds(pulse: Pulse, system: System) -> bool:
     return bool(changes) and not spread and all(part.count > 0 for part in changes)
 
 
+def _around_fixed(pulse: Pulse, system: System) -> Pulse:
+    """The pulse, with no effect on the states that `disease-free:` fixes."""
+    fixed = {name for name, (where, _) in system.disease_free.items() if where.value is graph.ONE}
+    sources, targets = (
+        tuple(part for part in side if part.state not in fixed)
+        for side in (pulse.flow.sources, pulse.flow.targets)
+    )
+    return replace(pulse, flow=replace(pulse.flow, sources=sources, targets=targets))
+
+
 class Uninfected:
     """The model without infection, cut down to the states that `roots` depend on.
 
@@ -101,7 +111,7 @@ class Uninfected:
             )
         )
         self.at_rest = lambda node: star(change(calculus.unmarked(line.healthy(node))))
-        pulses = [pulse for pulse in model.pulses if not seeds(pulse, model)]
+        pulses = [_around_fixed(pulse, model) for pulse in model.pulses if not seeds(pulse, model)]
         rates, parameters = {}, {**model.parameters, AT.data[0]: Array((), graph.const(at or 0))}
         pending = [name for root in roots for name in line.others(root)]
         self.pulses: list[Pulse] = []
@@ -111,14 +121,13 @@ class Uninfected:
                 continue
             indices, start = model.rates[name].indices, _restored(model, parts, name)
             rate = line.healthy(model.rates[name].value)
-            pinned = ZERO
             if name in model.disease_free:
                 pinned, value = (a.value for a in model.disease_free[name])
                 start, rate = select(pinned, value, start), select(pinned, 0, rate)
             rates[starred(name)] = Array(indices, self.at_rest(rate))
             parameters[initial_name(starred(name))] = Array(indices, start)
             pending += line.others(rate)
-            for pulse in pulses if pinned is not graph.ONE else ():
+            for pulse in pulses:
                 amount = line.healthy(pulse.flow.rate.value)
                 if amount is not ZERO and name in [part.state for part in pulse.flow.net()]:
                     self.pulses += [pulse] * (pulse not in self.pulses)

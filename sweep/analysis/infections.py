@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from sweep.analysis.terms import STATES, Linearisation, Term
 from sweep.errors import ModelError
-from sweep.language import graph
+from sweep.language import calculus, graph
 from sweep.language.system import Array, Flow, System
 
 
@@ -150,6 +150,21 @@ def _from_equations(names: list[str], system: System, line: Linearisation) -> li
         most = sum(_per_head(loss, system) for loss in losses[name])
         return bool(rates and not rates & lost) or _per_head(term, system) > most * (1 + 1e-9)
 
+    def crowded(name: str, gain: Term) -> Term:
+        """`a*x - a*x*y` is `a*x*(1 - y)` multiplied out, so it too draws on a remainder."""
+        carriers, rate = line.carriers(gain.value), system.rates[name]
+        if (
+            gain.sign < 0
+            or gain.pools
+            or name in carriers
+            or not all(sheds(c, gain) for c in carriers)
+        ):
+            return gain
+        slope = calculus.partial(calculus.unmarked(rate.value), name, rate.indices)
+        limits = (t for t in line.terms(slope) if t.sign < 0 and line.carriers(t.value) == carriers)
+        limited = any(set() < _coefficients(gain) <= _coefficients(t) for t in limits)
+        return replace(gain, pools=frozenset([""])) if limited else gain
+
     def processes(name: str, term: Term) -> list[Term]:
         """`(b - g)*I` is growth and removal, but `(b - u*b)*I` is growth alone."""
         if term.sign < 0 or term.pools or line.carriers(term.value) != [name]:
@@ -160,7 +175,9 @@ def _from_equations(names: list[str], system: System, line: Linearisation) -> li
 
     entries = []
     for name in names:
-        for term in (part for whole in terms[name] for part in processes(name, whole)):
+        for term in (
+            part for whole in terms[name] for part in processes(name, crowded(name, whole))
+        ):
             gain = term.sign > 0
             new = bool(term.pools) and not progresses(name, term) if gain else corrects(name, term)
             entries.append(Entry(name, term, new, sources(term, new) if gain else frozenset()))
@@ -221,8 +238,15 @@ def _settled(entries: list[Entry], system: System, line: Linearisation) -> list[
         return [
             replace(e, new=True, sources=e.term.pools - {""}) if absorbed(e) else e for e in entries
         ]
-    # With no susceptibles in sight, infection is a compartment's gain from itself.
-    return [replace(e, new=from_itself(e) and not e.sources - {e.row}) for e in entries]
+    # With no susceptibles in sight, infection is a compartment's gain from itself, and whatever
+    # else it gains that nobody loses. Gains of that kind in several places may be shedding.
+    rows = {e.row for e in entries if from_itself(e) and not e.sources - {e.row}}
+    unmoved = {e.row for e in entries if e.term.sign > 0 and not e.sources}
+    rows = rows or (unmoved if len(unmoved) == 1 else rows)
+    return [
+        replace(e, new=e.row in rows and e.term.sign > 0 and not e.sources - {e.row})
+        for e in entries
+    ]
 
 
 def _require_listed(system: System, line: Linearisation, entries: list[Entry]) -> None:

@@ -27,6 +27,7 @@ from sweep.model import Model, as_model
 from sweep_kernels.abi import Status
 
 PERIODIC = Settings(rtol=1e-8)
+EMPTY = "If the population dies out without infection, give its size with `disease-free:`."
 
 
 def moment(at: Any, system: System) -> float | None:
@@ -177,7 +178,8 @@ class ThresholdStudy(Study):
         for status in (Status.UNSETTLED, Status.NO_THRESHOLD):
             if tally.counts.get(status) == self.grid.size:
                 cause, remedy = MESSAGES[status]
-                remedy = " ".join([f"{remedy}.", *self.doubts]).removesuffix(".")
+                hints = self.doubts or [EMPTY] * (status is Status.NO_THRESHOLD)
+                remedy = " ".join([f"{remedy}.", *hints]).removesuffix(".")
                 raise ModelError(
                     f"there is no reproduction number: the parameters {cause}. {remedy}"
                 )
