@@ -424,6 +424,14 @@ def test_rt_counts_the_infected_in_a_total(text):
     assert cube.Rt.item() == pytest.approx(1.5 * 0.9)
 
 
+def test_rt_with_no_susceptibles():
+    linear = sweep.Model("b = 3\nI(0) = 1\nI' = b*I - 2*I\ninfected: I")
+    cube = sweep.run(linear, {"b": [1, 3]}, time=[0, 1], keep=["Rt"])
+    np.testing.assert_allclose(cube.Rt, [[0.5, 0.5], [1.5, 1.5]])
+    with pytest.raises(sweep.ModelError, match="write them as a factor"):
+        sweep.run(sweep.Model("I' = 3*I - I^2 - 2*I\ninfected: I"), time=1, keep=["Rt"])
+
+
 @pytest.mark.parametrize("name", ["sviar", "sviacr"])
 def test_the_side_of_one_predicts_the_run(name):
     points = sweep.sample(64, {"beta": (0.05, 0.6), "psi": (0.1, 0.9), "rho": (0, 0.5)})

@@ -117,11 +117,31 @@ def radius(parts: Split, change: Callable[[Node], Node], entries: Iterable[Block
     return graph.make("radius", [change(block.value) for block in entries], (n, m, layout))
 
 
+def _require_susceptibles(system: System, parts: Split) -> None:
+    """In `b*I - b*I^2/N` they run out, but no factor says how many are left."""
+    line = parts.linearisation
+    if system.new and any(entry.new and entry.term.pools for entry in parts.entries):
+        return
+    for name in parts.spreading:
+        new, rate = parts.new[name].value, system.rates[name]
+        if new is ZERO or set(graph.names([new], *STATES)) - line.infected:
+            continue
+        if line.terms(calculus.partial(calculus.unmarked(rate.value), name, rate.indices)):
+            raise ModelError(
+                f"`Rt` needs the susceptibles that are left, and the equation of `{name}` does not "
+                f"show them; write them as a factor, as in `beta*{name}*(1 - {name}/N)`"
+            )
+
+
 def momentary(system: System) -> Node:
     """`Rt`: the reproduction number with the uninfected and the coefficients as they are now."""
     parts = split(system, momentary=True)
+    _require_susceptibles(system, parts)
     value = radius(parts, parts.linearisation.restored)
-    return graph.select(graph.apply("le", 0, value), value, float("nan"))
+    # Only a kernel can find a radius, so the result must depend on a state even if F and V do not.
+    state = system.state(parts.spreading[0])
+    missing = graph.total(state, graph.ordered(state.free)) * float("nan")
+    return graph.select(graph.apply("le", 0, value), value, missing)
 
 
 def require_steady(system: System, roots: Iterable[Node], pulsed: bool) -> None:
