@@ -81,6 +81,11 @@ class Threshold:
             yield notation.note(f"Left out, as no infection comes of them: {', '.join(others)}")
         if any(entry.term.delayed for entry in parts.entries):
             yield notation.note("Here each delayed state stands with the present one.")
+        for name in parts.spreading:
+            if generations.has_fixed_stay(parts, name):
+                yield notation.note(
+                    f"The stay in {name} is fixed, so its row is inflow times stay."
+                )
 
     def _entry(self, block: generations.Block) -> str:
         taken = list(block.rows)
