@@ -353,6 +353,11 @@ def test_forgotten_initial_values(text, names):
         sweep.reproduction_number(sweep.Model(text))
 
 
+def test_a_forgotten_initial_value_in_a_run():
+    with pytest.warns(sweep.SweepWarning, match="initial value of `S`"):
+        sweep.run(sweep.Model(BARE), time=5, keep="Rc")
+
+
 def test_a_forgotten_population_that_divides():
     model = sweep.Model("S -> I: S*I/(S + I)\nI -> S: I/2\ninfected: I")
     with pytest.raises(sweep.ModelError, match="initial value of `S`"):

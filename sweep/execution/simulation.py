@@ -193,6 +193,8 @@ class Simulation(Study):
         checks.warn_of_short_series(self.grid, self.times[-1])
         if self.options["method"] == "rk4" and self.kept.wanted:
             self.estimate_error()
+        if self.reproduction:
+            self.doubts += self.reproduction.doubts(self.grid, self.options["seed"])
 
     def estimate_error(self) -> None:
         grid, settings = self.grid, self.solver.settings
