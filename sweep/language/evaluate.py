@@ -55,9 +55,15 @@ class Evaluator:
         return known and not self.cut(node)
 
     def __call__(self, root: Node) -> Any:
-        for node in graph.walk([root], lambda n: n not in self.done and self._plain(n)):
+        nodes = graph.walk([root], lambda n: n not in self.done and self._plain(n))
+        own = {node for node in nodes if node not in self.done and self._plain(node)}
+        last_use = {arg: node for node in nodes if node in own for arg in node.args if arg in own}
+        for node in nodes:
             if node not in self.done:
                 self.done[node] = self._value(node)
+            for arg in node.args:
+                if last_use.get(arg) is node:
+                    self.done.pop(arg, None)  # its memory is warm, and can serve the next
         return self.done[root]
 
     def _value(self, node: Node) -> Any:
