@@ -223,7 +223,6 @@ CASES = {
         SIR + "S -> I: S*I\nV -> I: beta*V*I\nI -> : gamma*I\nS -> V: S^2\nS -> U: S",
         1.5 * (1 - np.log(2)),  # V is the integral of S/(1 + S) over S
     ),
-    "hosts that dwindle slowly": (SIR + "S' = -S^2 - S*I\nI' = S*I - gamma*I", 0),
     "an empty stratum behind a guard": (
         """index a, b: full, empty\nS[full](0) = 10\nN[a] = S[a] + I[a]\nI[a] -> S[a]: 2*I[a]
         S[a] -> I[a]: 3*S[a]*sum(I[b]/N[b] if N[b] > 0 else 0, b)\ninfected: I""",
@@ -353,6 +352,15 @@ def test_forgotten_initial_values(text, names):
         sweep.reproduction_number(sweep.Model(text))
 
 
+@pytest.mark.parametrize("outflow", ["S -> : 0.01*S", "S -> : S^2", "S -> V: S"])
+def test_susceptibles_who_are_never_replaced(outflow):
+    text = f"S(0) = 2\nS -> I: 3*S*I\n{outflow}\nI -> : I\ninfected: I"
+    with pytest.warns(sweep.SweepWarning, match="nothing refills `S`"):
+        assert sweep.reproduction_number(sweep.Model(text)) < 1e-9
+    fixed = sweep.Model(text + "\ndisease-free: S = 2")
+    assert float(sweep.reproduction_number(fixed)) == pytest.approx(6)
+
+
 def test_a_forgotten_initial_value_in_a_run():
     with pytest.warns(sweep.SweepWarning, match="initial value of `S`"):
         sweep.run(sweep.Model(BARE), time=5, keep="Rc")
@@ -370,7 +378,6 @@ def test_a_forgotten_population_that_divides():
         (BARE + "S(0) = 0", {}, 0),
         (BARE, {"S(0)": 0}, 0),
         (BARE + "-> S: 1\nS -> : S/2", {}, 6),
-        (BARE + "S(0) = 1\nS -> V: S", {}, 0),
         (BARE + "S(0) = 1\nR -> I: 0.1*R*I", {}, 3),
     ],
 )

@@ -70,6 +70,28 @@ def forgotten(
     ]
 
 
+def drained(
+    grid: Grid, uninfected: System, number: Callable[[Batch], Values], seed: int | None
+) -> list[str]:
+    """Susceptibles who leave and are never replaced, so that the long-run number is 0."""
+
+    def only_leaves(name: str) -> bool:
+        rate = uninfected.rates.get(starred(name))
+        empty = graph.rewriter(
+            lambda leaf: ZERO if leaf.op in STATES and leaf.data[0] == starred(name) else None
+        )
+        return rate is not None and rate.value is not ZERO and empty(rate.value) is ZERO
+
+    pools = {pool for entry in split(grid.system).entries if entry.new for pool in entry.term.pools}
+    names = [name for name in sorted(pools) if only_leaves(name)]
+    if not names or not (number(grid.batch(_sample(grid), seed=seed)) < 1e-9).all():
+        return []
+    return [
+        f"Rc is 0 in the long run, and nothing refills {_listed(names)}. For the number at the "
+        f"start, keep `Rt` in a run, or add a line such as `disease-free: {names[0]} = N`."
+    ]
+
+
 def _exchanging(system: System, parts: Split, states: list[str]) -> set[str]:
     """The states under `disease-free:`, and those that pass people to or from them."""
 

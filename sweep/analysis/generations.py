@@ -165,5 +165,5 @@ def require_steady(system: System, roots: Iterable[Node], pulsed: bool) -> None:
     )
     raise ModelError(
         f"{cause} in time, so there is no one reproduction number; freeze the coefficients with "
-        "`at=`, add `period:` if they repeat, or keep `Rt` in a run"
+        "`at=` in `reproduction_number`, add `period:` if they repeat, or keep `Rt` in a run"
     )

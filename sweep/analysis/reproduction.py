@@ -105,8 +105,12 @@ class Number:
     def doubts(self, grid: Grid, seed: int | None = None) -> list[str]:
         """Sentences for a warning, from a few points of the grid."""
         own = self.uninfected.system
+
+        def number(batch: Batch) -> Values:
+            return self(batch)[0]
+
         return [
-            *doubts.forgotten(grid, own, lambda batch: self(batch)[0], seed),
+            *(doubts.forgotten(grid, own, number, seed) or doubts.drained(grid, own, number, seed)),
             *doubts.overfilled(grid, own, self.at, seed),
         ]
 
