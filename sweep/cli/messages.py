@@ -21,6 +21,7 @@ _FLAGS: list[tuple[str, Any]] = [
     (r"`?\bdayfirst=False`?", "--monthfirst"),
     (r"`?\bstore=(\"[^\"]*\")?`?", "--out NAME.zarr"),
     (r"`sweep\.resume`", "`sweep resume`"),
+    (r"`reproduction_number`", "`sweep rc`"),
     (r"`(max_steps|shared_noise)`", lambda found: f"--{found[1].replace('_', '-')}"),
     (r'\bmethod="(\w+)"', r"--method \1"),
     (rf"`({_VALUED})=`", lambda found: f"--{found[1].replace('_', '-')}"),
