@@ -28,7 +28,7 @@ class Solver:
 
     def __call__(self, batch: Batch, times: Values) -> Result:
         result = self.kernel()(batch, times, self.settings)
-        stiff = np.flatnonzero(result.status == Status.STIFF)
+        stiff = np.flatnonzero(result.status == Status.STIFF.value)
         if len(stiff):
             result.update(stiff, self.kernel("rodas")(batch.subset(stiff), times, self.settings))
         return result

@@ -159,7 +159,8 @@ class Simulation(Study):
         if self.kept.wanted:
             result = (solver or self.solver)(batch, np.append(np.zeros(extra), self.times))
             status, answers = result.status, result.answers
-        failed = np.flatnonzero((status != Status.OK) & (status != Status.NEGATIVE))
+        flagged = np.flatnonzero(status != 0)
+        failed = flagged[status[flagged] != Status.NEGATIVE]
         solved: Arrays = {}
         for name, array in self.kept.arrays.items():
             values = keep.combine(array, batch, answers, self.options["seed"])
