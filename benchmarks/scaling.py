@@ -3,7 +3,8 @@
     python benchmarks/scaling.py [--points 1e8] [--repeats 3] [--folder DIR]
 
 Each point is 200 RK4 steps of `sviacr`, keeping one summary. Every run has a process of its own,
-and is timed after a small run has loaded the kernel and the libraries. The best repeat counts.
+and is timed after a small run has loaded the kernel and the libraries. The median repeat
+counts, since the one large run cannot pick a quiet moment.
 """
 
 import argparse
@@ -55,19 +56,19 @@ def main() -> None:
     cases = {"store": (tenth, True, 2), "memory": (tenth, False, 2), "one core": (tenth, True, 1)}
     # In turn, so that a change in the machine's load falls on all alike.
     rounds = [{n: measure(*case) for n, case in cases.items()} for _ in range(asked.repeats)]
-    best = {name: min(own[name] for own in rounds) for name in cases}
+    found = {name: sorted(own[name] for own in rounds)[len(rounds) // 2] for name in cases}
     cases["large"] = asked.points, True, 2
-    best["large"] = measure(*cases["large"])
+    found["large"] = measure(*cases["large"])
 
     print(f"{'points':>8}  {'into':6}  cores  ns/point  peak MB")
     for name, (points, stored, workers) in cases.items():
-        into, (each, peak) = "Zarr" if stored else "memory", best[name]
+        into, (each, peak) = "Zarr" if stored else "memory", found[name]
         print(f"{points:8.0e}  {into:6}  {workers:5}  {each:8.1f}  {peak:7.0f}")
-    (each, peak), (large_each, large_peak) = best["store"], best["large"]
+    (each, peak), (large_each, large_peak) = found["store"], found["large"]
     print(f"\nTen times the points: {large_each / each:.2f} times the time for each point,")
     print(f"  and {large_peak / peak:.2f} times the peak memory ({large_peak:.0f} MB)")
-    print(f"Two cores: {best['one core'][0] / each:.2f} times as fast as one")
-    print(f"A store: {each / best['memory'][0] - 1:+.0%} time over memory")
+    print(f"Two cores: {found['one core'][0] / each:.2f} times as fast as one")
+    print(f"A store: {each / found['memory'][0] - 1:+.0%} time over memory")
 
 
 if __name__ == "__main__":
