@@ -56,7 +56,7 @@ def measure(row: Row, quick: bool) -> str:
     else:
         ratio, target = f"{_figure(ours / theirs)}× the time", f"≤ {row.at_most:,g}"
         met = ours / theirs <= row.at_most
-    verdict = "yes" if met else "**no**"
+    verdict = "–" if quick else "yes" if met else "**no**"  # small sizes mostly time Python
     if not all(error <= match.bound for error in errors):
         verdict = f"**no**: error above {match.bound:g}"
     cells = [row.key, row.what, row.rival, f"{duration(ours)}/{row.unit}", duration(theirs)]
