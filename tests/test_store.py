@@ -317,7 +317,7 @@ def test_a_cube_never_reads_the_study_that_replaced_it(store):
         old.x.compute()
 
 
-@pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
 def test_a_store_to_which_xarray_added_a_variable(tmp_path):
     cube = decay(store=tmp_path)
     (2 * cube.x).rename("twice").to_zarr(tmp_path, mode="a")
