@@ -135,3 +135,12 @@ def test_options_may_be_numpy_numbers():
     text = STILL + "I' = 3*(1 + cos(2*pi*t))*S*I - 2*I\ninfected: I"
     found = number(text, rtol=np.float32(1e-8), max_steps=np.int64(10**5))
     np.testing.assert_allclose(found, 1.5, 1e-6)
+
+
+def test_a_pulse_on_a_state_that_is_fixed_in_some_strata():
+    text = """index a: x, y\nS[a](0) = 1\nS[a] -> I[a]: 3*S[a]*I[a]\nI[a] -> : I[a]
+    at 0 every 1: S[a] -> V[a]: 0.5*S[a]\ninfected: I\nperiod: 1\ndisease-free: S[{}] = 1"""
+    with pytest.raises(sweep.ModelError, match="only some strata"):
+        sweep.reproduction_number(sweep.Model(text.format("x")))
+    fixed = sweep.reproduction_number(sweep.Model(text.format("a")))
+    assert float(fixed) == pytest.approx(3, rel=1e-6)

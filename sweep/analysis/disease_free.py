@@ -14,6 +14,7 @@ from sweep.analysis.terms import STATES
 from sweep.compiler.kernel import Batch, Result, Settings, Values
 from sweep.compiler.program import is_linear
 from sweep.compiler.solver import Solver
+from sweep.errors import ModelError
 from sweep.execution.derived import compute
 from sweep.language import calculus, graph
 from sweep.language.graph import INFINITY, ZERO, Index, Node, Var, apply, select
@@ -130,6 +131,12 @@ class Uninfected:
             for pulse in pulses:
                 amount = line.healthy(pulse.flow.rate.value)
                 if amount is not ZERO and name in [part.state for part in pulse.flow.net()]:
+                    if name in model.disease_free and at is None:
+                        raise ModelError(
+                            f"this pulse moves `{name}`, which `disease-free:` fixes in only some "
+                            "strata; fix all of them, or none",
+                            pulse.flow.place,
+                        )
                     self.pulses += [pulse] * (pulse not in self.pulses)
                     pending += line.others(amount)
         self.system = System(
