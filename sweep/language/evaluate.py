@@ -1,5 +1,6 @@
 """Evaluate expressions in NumPy: parameters before a kernel runs, and combinations after it."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -28,6 +29,7 @@ class Evaluator:
         self.axes = list(dict.fromkeys([*array.indices, *bound]))
         self.leaf, self.cut = leaf, cut or (lambda node: False)
         self.done: dict[Node, Any] = {}
+        self.uses = Counter(arg for node in nodes for arg in node.args)  # that are yet to come
 
     def along(self, index: Index, clamp: bool = True) -> Any:
         """The positions that an index takes, shaped to broadcast against values."""
@@ -55,14 +57,13 @@ class Evaluator:
         return known and not self.cut(node)
 
     def __call__(self, root: Node) -> Any:
-        nodes = graph.walk([root], lambda n: n not in self.done and self._plain(n))
-        own = {node for node in nodes if node not in self.done and self._plain(node)}
-        last_use = {arg: node for node in nodes if node in own for arg in node.args if arg in own}
-        for node in nodes:
-            if node not in self.done:
-                self.done[node] = self._value(node)
+        for node in graph.walk([root], lambda n: n not in self.done and self._plain(n)):
+            if node in self.done:
+                continue
+            self.done[node] = self._value(node)
             for arg in node.args:
-                if last_use.get(arg) is node:
+                self.uses[arg] -= 1
+                if not self.uses[arg]:
                     self.done.pop(arg, None)  # its memory is warm, and can serve the next
         return self.done[root]
 
