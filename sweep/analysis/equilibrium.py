@@ -187,10 +187,7 @@ class Equilibrium(Study):
         return x
 
     def _valid(self, batch: Batch) -> NDArray[np.bool_]:
-        valid = np.ones(batch.size, bool)
-        for name in self.system.needs(self.system.dynamics(), self.grid.given) & set(batch.values):
-            values = batch.values[name]
-            valid &= ~np.isnan(values).reshape(len(values), -1).any(axis=1)
+        valid = ~checks.missing(self.system.needs(self.system.dynamics(), self.grid.given), batch)
         for check in self.system.checks:
             valid &= ~checks.broken(check, batch)
         return valid

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import json
 import os
-import secrets
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -22,7 +21,7 @@ from sweep.execution import keep as keeping
 from sweep.execution.execute import execute
 from sweep.execution.failures import MESSAGES, Tally
 from sweep.execution.grid import Grid
-from sweep.execution.options import whole_number
+from sweep.execution.options import seed_or_new, whole_number
 from sweep.execution.simulation import Simulation
 from sweep.execution.times import as_numbers
 from sweep.model import Model, as_model, checked
@@ -100,7 +99,7 @@ def sensitivity(
             f'`kind` must be "sobol" or "prcc", not {kind!r}{suggest(str(kind), INDICES)}'
         )
     model = as_model(model)
-    seed = secrets.randbits(52) if seed is None else whole_number("seed", seed, 0, 2**53)
+    seed = seed_or_new(seed)
     ranges = _with_times(ranges, model)
     names, size = list(quantile_functions(ranges)), len(ranges)
     n = whole_number("n", n, _fewest(size))

@@ -57,13 +57,8 @@ class Threshold(ThresholdStudy):
         target = grid.targets[name].name
         super().__init__(model, grid, varied=(target,), **options)
         if target not in self.needs():
-            system = grid.system
-            blocked = [
-                other
-                for other in sorted(grid.given & self.needs() & set(system.parameters))
-                if target in system.needs([system.parameters[other].value])
-            ]
-            cause = f": it acts only through `{blocked[0]}`, which is set" if blocked else ""
+            blocker = grid.system.blocker(target, grid.given & self.needs())
+            cause = f": it acts only through `{blocker}`, which is set" if blocker else ""
             raise ValueError(f"`{name}` cannot affect Rc{cause}, so it has no critical value")
         self.name, self.probes = name, crossings.probes(low, high)
         self.options |= {"name": name, "bracket": [low, high]}

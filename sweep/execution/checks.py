@@ -23,12 +23,8 @@ def require_effect(grid: Grid, roots: Iterable[Node]) -> None:
     needed = system.needs(roots, grid.given)
     for key, target in grid.targets.items():
         if target.name not in needed and (grid.axes(key) or target.name in system.series):
-            blocked = [
-                name
-                for name in sorted(grid.given & needed & set(system.parameters))
-                if target.name in system.needs([system.parameters[name].value])
-            ]
-            cause = f"it acts only through `{blocked[0]}`, which is set" if blocked else ""
+            blocker = system.blocker(target.name, grid.given & needed)
+            cause = f"it acts only through `{blocker}`, which is set" if blocker else ""
             raise ValueError(
                 f"`{key}` varies, but cannot affect the model: "
                 f"{cause or 'no equation, flow or kept expression uses it'}"
@@ -38,6 +34,15 @@ def require_effect(grid: Grid, roots: Iterable[Node]) -> None:
 def broken(check: Check, batch: Batch) -> NDArray[np.bool_]:
     holds = compute(array(check.holds), batch)
     return np.asarray((holds == 0).reshape(len(holds), -1).any(axis=1))
+
+
+def missing(names: set[str], batch: Batch) -> NDArray[np.bool_]:
+    """The points at which any of these parameters is NaN."""
+    found = np.zeros(batch.size, bool)
+    for name in names & set(batch.values):
+        values = batch.values[name]
+        found |= np.isnan(values).reshape(len(values), -1).any(axis=1)
+    return found
 
 
 def require_valid(grid: Grid, system: System, checks: Sequence[Check]) -> None:
@@ -55,9 +60,7 @@ def require_valid(grid: Grid, system: System, checks: Sequence[Check]) -> None:
         bad = broken(check, batch)
         if not bad.any():
             continue
-        for name in needs & set(batch.values):
-            values = batch.values[name]
-            bad = bad & ~np.isnan(values).reshape(len(values), -1).any(axis=1)
+        bad = bad & ~missing(needs, batch)
         if bad.any() if check.strict else bad.all():
             where = f" (at {grid.describe(grid.flat(block)[bad.argmax()])})" if dims else ""
             raise ModelError(check.message + where, check.place)

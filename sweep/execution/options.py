@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import secrets
 from typing import Any
 
 from sweep.compiler.kernel import Settings
@@ -25,6 +26,11 @@ def whole_number(name: str, value: Any, low: int, high: float = math.inf) -> int
         limit = f" to {high:,}" if high < math.inf else " up"
         raise ValueError(f"`{name}` must be a whole number from {low}{limit}, not {value!r}")
     return int(value)
+
+
+def seed_or_new(seed: Any) -> int:
+    """Kernels take it as a float64, which must hold it exactly."""
+    return secrets.randbits(52) if seed is None else whole_number("seed", seed, 0, 2**53)
 
 
 def _number(name: str, value: Any, low: float, high: float) -> float:

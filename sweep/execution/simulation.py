@@ -1,6 +1,5 @@
 """The study behind `sweep.run`."""
 
-import secrets
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -14,7 +13,7 @@ from sweep.compiler.methods import METHODS
 from sweep.compiler.solver import Solver
 from sweep.execution import checks, keep, step_error, times
 from sweep.execution.grid import Grid
-from sweep.execution.options import WHOLE_PEOPLE, solving, whole_number
+from sweep.execution.options import WHOLE_PEOPLE, seed_or_new, solving, whole_number
 from sweep.execution.study import Arrays, Study, Variable
 from sweep.language import graph
 from sweep.language.graph import Node, apply
@@ -132,7 +131,7 @@ class Simulation(Study):
                 )
         if random:
             self.drew_seed = seed is None
-            seed = secrets.randbits(52) if seed is None else whole_number("seed", seed, 0, 2**53)
+            seed = seed_or_new(seed)
         self.options |= {"members": members, "seed": seed, "shared_noise": bool(shared_noise)}
 
     def prepare(self) -> None:

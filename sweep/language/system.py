@@ -151,6 +151,11 @@ class System:
             roots += filter(None, (pulse.flow.rate.value, pulse.at, pulse.every, pulse.until))
         return roots
 
+    def blocker(self, name: str, given: Iterable[str]) -> str | None:
+        """A parameter that would pass `name` on to the model, were it not among those `given`."""
+        derived = (own for own in sorted(given) if own in self.parameters)
+        return next((n for n in derived if name in self.needs([self.parameters[n].value])), None)
+
     def needs(self, roots: Iterable[Node], given: Iterable[str] = ()) -> set[str]:
         """The parameters and series behind `roots`, where those `given` need nothing."""
         given, found = set(given), set(graph.names(roots, "param", "series"))

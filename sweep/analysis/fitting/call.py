@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import secrets
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,7 +15,7 @@ from sweep.analysis.fitting.search import search
 from sweep.analysis.fitting.uncertainty import assess
 from sweep.errors import warn
 from sweep.execution import checks, threads
-from sweep.execution.options import whole_number
+from sweep.execution.options import seed_or_new
 from sweep.model import Model, as_model
 
 
@@ -78,7 +77,7 @@ def fit(
     >>> {name: round(value, 3) for name, value in result.values.items()}
     {'beta': 1.669, 'gamma': 0.443}
     """
-    seed = secrets.randbits(52) if seed is None else whole_number("seed", seed, 0, 2**53)
+    seed = seed_or_new(seed)
     options = {"method": method, "dt": dt, "rtol": rtol, "atol": atol, "max_steps": max_steps}
     problem = Problem(as_model(model), data, params, observe, free, loss, options)
     checks.warn_of_short_series(problem.study.grid, problem.study.times[-1])

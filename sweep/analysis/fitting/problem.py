@@ -124,12 +124,8 @@ class Problem:
         reach = influences(grid.system, tuple(roots), frozenset(grid.given))
         for key in self.space.names:
             if (name := grid.targets[key].name) not in reach:
-                blocked = [
-                    own
-                    for own in sorted(grid.given & reach & set(grid.system.parameters))
-                    if name in grid.system.needs([grid.system.parameters[own].value])
-                ]
-                cause = f": it acts only through `{blocked[0]}`, which is given" if blocked else ""
+                blocker = grid.system.blocker(name, grid.given & reach)
+                cause = f": it acts only through `{blocker}`, which is given" if blocker else ""
                 raise ValueError(
                     f"`{key}` cannot affect what is observed{cause}. Take it out of `free`, or "
                     "observe something that depends on it"
