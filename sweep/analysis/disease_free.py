@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from sweep.analysis.field import Field
+from sweep.analysis.field import Field, arranged
 from sweep.analysis.generations import AT, frozen, instantaneous
 from sweep.analysis.infections import Split
 from sweep.analysis.terms import STATES
@@ -17,7 +17,7 @@ from sweep.compiler.solver import Solver
 from sweep.errors import ModelError
 from sweep.execution.derived import compute
 from sweep.language import calculus, graph
-from sweep.language.graph import INFINITY, ZERO, Index, Node, Var, apply, select
+from sweep.language.graph import INFINITY, ZERO, Index, Node, apply, select
 from sweep.language.system import Array, Pulse, System, array, initial_name
 from sweep_kernels.abi import Status
 
@@ -214,17 +214,12 @@ class Rest:
         starts = [self.system.initial(name) for name in field.rates]
         x = field.vector(starts, batch, np.zeros((batch.size, field.size)))
 
-        def start_from(own: Batch, values: Values) -> None:
-            own.values |= {initial_name(n): v for n, v in field.unpack(values).items()}
-
         def ends(solver: Solver, points: np.ndarray, span: float) -> tuple[Values, np.ndarray]:
             own = batch.subset(points)
             own.values["@end"] = np.array([span])
-            start_from(own, x[points])
+            own.values |= field.as_start(x[points])
             result = solver(own, np.zeros(0))
-            pairs = zip(solver.wanted, field.rates.values(), strict=True)
-            parts = (arranged(result.answers[n][:, 0], n, rate.indices) for n, rate in pairs)
-            return np.hstack([part.reshape(len(points), -1) for part in parts]), result.status
+            return field.pack(solver.wanted, result.answers), result.status
 
         moving, restless = np.arange(batch.size), np.zeros(batch.size, bool)
         negligible = np.zeros((batch.size, 1))
@@ -245,7 +240,7 @@ class Rest:
             if not len(moving):
                 break
         restless[moving] = True
-        start_from(batch, x)
+        batch.values |= field.as_start(x)
         return np.flatnonzero(restless)
 
     def _wait(self, batch: Batch) -> np.ndarray:
@@ -280,9 +275,3 @@ class Rest:
             batch.values["@end"] *= 8
         batch.values |= {initial_name(name): np.nan_to_num(values) for name, values in rest.items()}
         return moving
-
-
-def arranged(values: np.ndarray, node: Node, indices: tuple[Var, ...]) -> np.ndarray:
-    """A kernel's answer for `node`, which has its indices sorted, with them in the given order."""
-    order = graph.ordered(node.free)
-    return values.transpose(0, *(1 + order.index(var) for var in indices))

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analysis.conserved import Conserved, Totals
-from sweep.analysis.disease_free import arranged, final
+from sweep.analysis.disease_free import final
 from sweep.analysis.field import Field, Jacobian, solve
 from sweep.analysis.generations import instantaneous
 from sweep.compiler.kernel import Batch, Values
 from sweep.compiler.solver import Solver
 from sweep.language import calculus
-from sweep.language.system import System, initial_name
+from sweep.language.system import System
 from sweep_kernels.abi import Status
 
 Mask = NDArray[np.bool_]
@@ -44,11 +44,9 @@ class Endemic:
 
     def _settle(self, batch: Batch, x: Values) -> tuple[Values, Mask]:
         """Where the model comes to rest from `x`, or `x` itself where it does not."""
-        starts = {initial_name(name): values for name, values in self.field.unpack(x).items()}
-        result = self.solver(Batch(len(x), batch.values | starts, batch.series), np.zeros(0))
-        pairs = zip(self.ends, self.field.rates.values(), strict=True)
-        parts = (arranged(result.answers[end][:, 0], end, rate.indices) for end, rate in pairs)
-        rest = np.hstack([part.reshape(len(x), -1) for part in parts])
+        values = batch.values | self.field.as_start(x)
+        result = self.solver(Batch(len(x), values, batch.series), np.zeros(0))
+        rest = self.field.pack(self.ends, result.answers)
         settled = np.isfinite(rest).all(axis=1) & np.isin(result.status, (0, Status.NEGATIVE))
         return np.where(settled[:, None], rest, x), settled
 

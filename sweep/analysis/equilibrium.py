@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from sweep.analysis import doubts, generations
 from sweep.analysis.conserved import Conserved
-from sweep.analysis.disease_free import Rest, Uninfected, arranged, extend, seeds
+from sweep.analysis.disease_free import Rest, Uninfected, extend, seeds
 from sweep.analysis.endemic import STARTS, Endemic
-from sweep.analysis.field import Field
+from sweep.analysis.field import Field, arranged
 from sweep.analysis.infections import split
 from sweep.analysis.reproduction import moment
 from sweep.analysis.stability import Stability

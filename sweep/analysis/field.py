@@ -1,6 +1,6 @@
 """A model's rates and their derivatives as NumPy arrays, with all its states in one vector."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from sweep.execution.derived import parameter_leaf
 from sweep.language import calculus, graph
 from sweep.language.evaluate import Evaluator
 from sweep.language.graph import ZERO, Node, Var
-from sweep.language.system import Array
+from sweep.language.system import Array, initial_name
 
 
 class Field:
@@ -29,6 +29,16 @@ class Field:
 
     def unpack(self, x: Values) -> dict[str, Values]:
         return {n: x[:, self.slices[n]].reshape(len(x), *a.shape) for n, a in self.rates.items()}
+
+    def pack(self, nodes: Iterable[Node], answers: Mapping[Node, Values]) -> Values:
+        """From a solver's answers for one node a state."""
+        pairs = zip(nodes, self.rates.values(), strict=True)
+        parts = (arranged(answers[node][:, 0], node, rate.indices) for node, rate in pairs)
+        return np.hstack([part.reshape(len(part), -1) for part in parts])
+
+    def as_start(self, x: Values) -> dict[str, Values]:
+        """The initial values that start a run from `x`."""
+        return {initial_name(name): values for name, values in self.unpack(x).items()}
 
     def evaluate(self, arrays: Sequence[Array], batch: Batch, x: Values) -> list[Values]:
         """Each with the axes (point, entry). Arrays over the same strata share their work."""
@@ -91,6 +101,12 @@ class Jacobian:
             block = matrix[:, field.slices[row], field.slices[column]]
             block[:] = values.reshape(block.shape)
         return matrix
+
+
+def arranged(values: np.ndarray, node: Node, indices: tuple[Var, ...]) -> np.ndarray:
+    """A kernel's answer for `node`, which has its indices sorted, with them in the given order."""
+    order = graph.ordered(node.free)
+    return values.transpose(0, *(1 + order.index(var) for var in indices))
 
 
 def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.analysis.disease_free import Rest, Uninfected, arranged, extend, final, starred
+from sweep.analysis.disease_free import Rest, Uninfected, extend, final, starred
+from sweep.analysis.field import Field, arranged
 from sweep.compiler.kernel import Batch, Settings, Values
 from sweep.compiler.rows import END
 from sweep.compiler.solver import Solver
 from sweep.language import calculus, graph
-from sweep.language.graph import Node, apply
+from sweep.language.graph import apply
 from sweep.language.system import Pulse, System, initial_name
 from sweep_kernels.abi import Status
 
@@ -61,24 +62,11 @@ class Orbit:
             self.system = replace(system, rates=still, histories={})
             return
         self.system = replace(system, pulses=pulses)
-        self.reach = _reach(self.system)
+        self.field, self.reach = Field(system.rates), _reach(self.system)
         self.delayed = any(node.flags & graph.PAST for node in self.system.dynamics())
         self.marks = [[final(s, END * f) for s in self.states.values()] for f in (0.5, 1)]
         tighter = replace(settings, rtol=max(settings.rtol / 100, 1e-13))
         self.solver = Solver(self.system, (*self.marks[0], *self.marks[1]), "auto", tighter, shared)
-
-    def _table(self, answers: list[Values], nodes: list[Node]) -> Values:
-        """One row a point."""
-        triples = zip(answers, nodes, self.system.rates.values(), strict=True)
-        columns = [arranged(a, node, rate.indices).reshape(len(a), -1) for a, node, rate in triples]
-        return np.hstack(columns)
-
-    def _start_from(self, batch: Batch, table: Values) -> None:
-        first = 0
-        for name, rate in self.system.rates.items():
-            own = table[:, first : first + rate.size]
-            batch.values[initial_name(name)] = own.reshape(batch.size, *rate.shape)
-            first += rate.size
 
     def __call__(self, batch: Batch) -> NDArray[np.int8]:
         """Returns the statuses. With delays a run cannot be restarted, so the start stays."""
@@ -87,8 +75,10 @@ class Orbit:
         if self.delayed or not self.states:
             return status
         if self.rest:
-            result, nodes = self.rest(batch), list(self.states.values())
-            self._start_from(batch, self._table([result.answers[n] for n in nodes], nodes))
+            result = self.rest(batch)
+            for name, node in self.states.items():
+                indices = self.system.rates[name].indices
+                batch.values[initial_name(name)] = arranged(result.answers[node], node, indices)
             return result.status
         starts = (batch.values[initial_name(name)] for name in self.states)
         table = np.hstack(
@@ -96,12 +86,10 @@ class Orbit:
         )
         moving, scale = np.arange(batch.size), abs(table).max(axis=1, keepdims=True)
         for count in range(ROUNDS):
-            self._start_from(batch, table)
+            batch.values |= self.field.as_start(table)
             batch.values["@end"] = batch.values["@period"] * 4 * 2**count
             result = self.solver(batch.subset(moving), np.zeros(0))
-            middle, end = (
-                self._table([result.answers[n][:, 0] for n in own], own) for own in self.marks
-            )
+            middle, end = (self.field.pack(own, result.answers) for own in self.marks)
             table[moving], settled = _extrapolated(
                 table[moving], middle, end, scale[moving], self.solver.settings.rtol, self.reach
             )
@@ -112,7 +100,7 @@ class Orbit:
             if not len(moving):
                 break
         status[moving] = Status.UNSETTLED
-        self._start_from(batch, table)
+        batch.values |= self.field.as_start(table)
         return status
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from sweep.analysis.disease_free import Rest, Uninfected, arranged, extend, starred
+from sweep.analysis.disease_free import Rest, Uninfected, extend, starred
+from sweep.analysis.field import arranged
 from sweep.analysis.generations import frozen
 from sweep.analysis.infections import Split
 from sweep.compiler.kernel import Values
